@@ -1,0 +1,6 @@
+"""The device side of nnqf-edge: weather in, 99 quantiles of PV power out."""
+
+import os
+
+# onnxruntime reads this once, on import; its Python switch does not stop the telemetry.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"

@@ -1,0 +1,28 @@
+"""Users' names as harmless text in topics, paths and spreadsheets."""
+
+from urllib.parse import quote
+
+from edge_runtime.errors import InputError
+
+_LONGEST = 200
+
+
+def escape(name: str) -> str:
+    """Percent-encode, as in a URL. A leading . or _ is encoded too: those names are reserved."""
+    escaped = quote(name, safe="")
+    if escaped.startswith((".", "_")):
+        return f"%{ord(escaped[0]):02X}{escaped[1:]}"
+    return escaped
+
+
+def check_name(name: str) -> None:
+    if not name.strip() or not name.isprintable() or len(escape(name)) > _LONGEST:
+        raise InputError(
+            f"the name {name[:40]!r} is empty, too long or has control characters; "
+            "choose a short, printable one"
+        )
+
+
+def spreadsheet_text(name: str) -> str:
+    """A CSV cell that no spreadsheet takes for a formula."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@", "\t", "\r", "'")) else name

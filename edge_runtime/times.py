@@ -1,0 +1,47 @@
+"""Time is whole Unix seconds inside, and ISO 8601 in UTC outside."""
+
+from datetime import UTC, date, datetime, time
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from edge_runtime.errors import InputError
+
+MINUTE, HOUR, DAY = 60, 3600, 86400
+YEAR = 365.2425 * DAY
+LATEST = 7_258_118_400  # 2200-01-01
+
+
+def parse_time(text: str, *, need_offset: bool = False) -> int:
+    try:
+        moment = datetime.fromisoformat(text.strip().upper())
+    except ValueError:
+        raise InputError(f"{text[:40]!r} is not a time; write it as 2026-06-01T04:00:00Z") from None
+    if moment.tzinfo is None:
+        if need_offset:
+            raise InputError(f"the time {text!r} has no offset; add Z for UTC, or one like +02:00")
+        moment = moment.replace(tzinfo=UTC)
+    return checked_time(moment.timestamp())
+
+
+def checked_time(time_s: float) -> int:
+    if not 0 <= time_s < LATEST:
+        raise InputError("a time lies outside the years 1970 to 2199; check the sender's clock")
+    return int(time_s)
+
+
+def format_time(time_s: float) -> str:
+    return datetime.fromtimestamp(int(time_s), UTC).isoformat()[:19] + "Z"
+
+
+def time_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"unknown timezone {name!r}; use a name like 'Europe/Berlin'") from None
+
+
+def local_date(time_s: float, zone: ZoneInfo) -> date:
+    return datetime.fromtimestamp(time_s, zone).date()
+
+
+def local_midnight(day: date, zone: ZoneInfo) -> int:
+    return int(datetime.combine(day, time(), zone).timestamp())

@@ -1,0 +1,1 @@
+"""Weather from any source, as interval means in fixed units. The trainer uses this code too."""
