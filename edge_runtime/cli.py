@@ -1,0 +1,163 @@
+"""The `edge-runtime` commands. Each imports only what it needs, to keep the service small."""
+
+import logging
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from edge_runtime.config import load_device, read_secret
+from edge_runtime.console import make_app
+from edge_runtime.errors import InputError, blame, suggestion
+from edge_runtime.files import read_bytes, write_atomically
+
+app = make_app("Serve probabilistic PV forecasts over MQTT.")
+DEFAULT_CONFIG = Path("/etc/edge-runtime/device.toml")
+Config = Annotated[Path, typer.Option("--config", "-c", help="The device file.")]
+ConfigArgument = Annotated[Path | None, typer.Argument(help="The same as --config.")]
+
+
+def _start_logging() -> None:
+    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
+
+
+@app.command()
+def run(file: ConfigArgument = None, config: Config = DEFAULT_CONFIG) -> None:
+    """Serve the device file's sites until stopped. SIGHUP takes up new model files."""
+    from edge_runtime.service.loop import Service
+
+    _start_logging()
+    Service(load_device(file or config), file or config).run()
+
+
+@app.command()
+def check(file: ConfigArgument = None, config: Config = DEFAULT_CONFIG) -> None:
+    """Validate a device file, its secrets and its models, without connecting."""
+    from edge_runtime.model import load_model
+    from edge_runtime.mqtt.client import tls_context
+    from edge_runtime.service.roster import check_entry
+    from edge_runtime.topics import site_topic, weather_topic
+
+    device = load_device(file or config)
+    read_secret(device.broker.password_file, device.broker.password_credential)
+    tls_context(device.broker)
+    print("broker {}:{}".format(*device.broker.address), f"state in {device.state_dir}", sep=", ")
+    names: set[str] = set()
+    for entry in device.sites:
+        model = load_model(entry.model)
+        check_entry(entry, model, names)
+        card = model.card
+        names.add(card.site)
+        print(f"{card.site}: model {model.id}, {card.capacity_kw:g} kW, {card.step_minutes} min")
+        print(f"  {weather_topic(entry, card.site)} -> {site_topic(device, card.site)}/forecast")
+        print(f"  needs {', '.join(card.variables)}")
+    print("OK")
+
+
+@app.command()
+def forecast(
+    model: Path,
+    weather: Annotated[Path, typer.Argument(help="A weather message or a provider's response.")],
+    scenarios: Annotated[
+        int | None, typer.Option(min=1, max=10_000, help="Add this many whole paths of power.")
+    ] = None,
+    energy: Annotated[bool, typer.Option("--energy", help="Print the daily totals.")] = False,
+) -> None:
+    """Print the forecast for one weather file as JSON, without a broker."""
+    from edge_runtime import energy as paths
+    from edge_runtime.forecast import complete, make_forecast, read_weather
+    from edge_runtime.model import load_model
+    from edge_runtime.outputs.daily import energy_json
+    from edge_runtime.outputs.quantiles import forecast_json
+    from edge_runtime.outputs.view import Issue
+    from edge_runtime.weather.decode import MOST_BYTES
+
+    loaded = load_model(model)
+    with blame(weather):
+        given = read_weather(read_bytes(weather, MOST_BYTES), loaded.card)
+        known, flags = complete(given, loaded.card)
+        result = make_forecast(loaded, known, known.grid, flags)
+    issue = Issue(result, given.issued_at or time.time(), time.time())
+    payload = energy_json(issue) if energy else forecast_json(issue)
+    if scenarios:
+        if scenarios * result.grid.size > 2_000_000:
+            raise InputError("--scenarios is above the limit of 2,000,000 values; ask for fewer")
+        drawn = paths.scenarios(result, scenarios).tolist()
+        payload = msgspec.json.encode({**msgspec.json.decode(payload), "scenarios_kw": drawn})
+    sys.stdout.buffer.write(payload + b"\n")
+
+
+@app.command()
+def status(
+    file: ConfigArgument = None,
+    config: Config = DEFAULT_CONFIG,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show how the running service is doing. The exit status is 0 only if all is well."""
+    from edge_runtime.service import report
+
+    load_device(file or config)
+    try:
+        answer = report.ask(file or config)
+    except OSError as error:
+        print(f"{file or config}: the service is not running, or does not answer ({error})")
+        raise typer.Exit(1) from None
+    print(msgspec.json.encode(answer).decode() if as_json else report.describe(answer))
+    raise typer.Exit(0 if answer.all_is_well else 1)
+
+
+@app.command()
+def feed(
+    file: ConfigArgument = None,
+    config: Config = DEFAULT_CONFIG,
+    once: Annotated[bool, typer.Option("--once", help="Publish once, then exit.")] = False,
+) -> None:
+    """Poll Open-Meteo for the weather that each model needs, and publish it."""
+    from edge_runtime.feed import Feeder
+
+    _start_logging()
+    feeder = Feeder(load_device(file or config), file or config)
+    if once:
+        raise typer.Exit(0 if feeder.run_once() else 1)
+    feeder.run()
+
+
+@app.command()
+def history(
+    file: ConfigArgument = None,
+    config: Config = DEFAULT_CONFIG,
+    output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path("history"),
+) -> None:
+    """Export the recorded day-ahead weather and power as CSV files for edge-train."""
+    from edge_runtime.live.history import read_records
+    from edge_runtime.live.history_csv import history_tables
+
+    state_dir, written = Path(load_device(file or config).state_dir), 0
+    try:
+        for folder in sorted(state_dir.glob("*/history")):
+            records = list(read_records(folder))
+            if damaged := records.count(None):
+                print(f"{folder}: skipped {damaged} damaged record(s)", file=sys.stderr)
+            for table in history_tables(filter(None, records)):
+                path = output / f"{folder.parent.name}-{table.step_minutes}min.csv"
+                write_atomically(path, table.text.encode())
+                print(f"{path}: {table.rows} intervals")
+                written += 1
+    except OSError as error:
+        raise InputError(f"{state_dir}: cannot be read ({error}); run this with sudo") from None
+    if not written:
+        raise InputError(f"{state_dir}: no history can be read; check state_dir, or use sudo")
+    print("Add the files to `files` in both [power] and [weather] of the site file.")
+
+
+@app.command()
+def schema(name: Annotated[str, typer.Argument(help="weather, forecast, energy, ...")]) -> None:
+    """Print the JSON Schema of a payload."""
+    from edge_runtime.schemas import TYPES, schema_text
+
+    if name not in TYPES:
+        raise InputError(f"there is no schema {name!r}; {suggestion(name, TYPES)}")
+    print(schema_text(name), end="")

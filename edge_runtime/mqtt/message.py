@@ -1,0 +1,12 @@
+"""One outgoing message."""
+
+from typing import NamedTuple
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    qos: int = 1
+    retain: bool = True
+    expires_at: float | None = None
+    """Unix time at which an MQTT 5 broker forgets it, even if this device is dead by then."""

@@ -1,0 +1,1 @@
+"""Each output turns a site's forecast into messages."""

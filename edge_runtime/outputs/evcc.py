@@ -1,0 +1,27 @@
+"""pv/SITE/evcc: one level as evcc's solar tariff, in watts."""
+
+import math
+
+import msgspec
+
+from edge_runtime.mqtt.message import Message
+from edge_runtime.outputs.view import Issue
+from edge_runtime.times import MINUTE, format_time
+from edge_runtime.weather.resample import resample
+from edge_runtime.weather.series import Weather
+
+
+def messages(topic: str, issue: Issue, level: float) -> list[Message]:
+    forecast = issue.forecast
+    watts = Weather(forecast.grid, {"watts": 1000 * forecast.power_kw[:, round(level * 100) - 1]})
+    slots = resample(watts, math.lcm(forecast.grid.step, 15 * MINUTE))
+    grid, values = slots.grid, slots.variables["watts"].round(3).tolist()
+    # evcc counts a day as complete only if a slot starts at its closing midnight.
+    if grid.rows(grid.size, grid.size + 1).dark[0]:
+        values.append(0.0)
+    edges = [format_time(grid.start + row * grid.step) for row in range(len(values) + 1)]
+    rates = [
+        {"start": start, "end": end, "value": value}
+        for start, end, value in zip(edges, edges[1:], values, strict=False)
+    ]
+    return [Message(f"{topic}/evcc", msgspec.json.encode(rates))]

@@ -1,0 +1,36 @@
+"""A site as a Sparkplug device's metrics. The set never changes, so one birth declares it."""
+
+from collections.abc import Iterator
+
+from edge_runtime.arrays import LEVELS, Floats
+from edge_runtime.outputs.scalars import scalars
+from edge_runtime.outputs.sparkplug.wire import Kind, Metric
+from edge_runtime.outputs.tags import TAG_LEVELS
+from edge_runtime.outputs.view import View
+
+GOOD, STALE, BAD = 192, 500, 0
+
+
+def device_metrics(view: View) -> Iterator[Metric]:
+    quality = GOOD if view.live else STALE
+    forecast = view.issue.forecast if view.issue else None
+
+    def metric(name: str, kind: Kind, value: float | str | bytes | None, unit: str = "") -> Metric:
+        return Metric(name, kind, value, unit, BAD if value is None else quality)
+
+    def array(name: str, values: Floats | None, unit: str = "") -> Metric:
+        packed = None if values is None else values.astype("<f4").tobytes()
+        return metric(f"Forecast/{name}", Kind.FLOAT_ARRAY, packed, unit)
+
+    for scalar in scalars(view):
+        number = metric("/".join(scalar.path), Kind.DOUBLE, scalar.value, scalar.unit)
+        yield number if scalar.whole else number._replace(quality=BAD)
+
+    starts = (forecast.grid.starts * 1000).astype("<i8").tobytes() if forecast else None
+    yield metric("Forecast/Start", Kind.DATETIME_ARRAY, starts)
+    yield metric("Forecast/Step", Kind.INT32, forecast and forecast.card.step_minutes, "min")
+    yield metric("Forecast/Flags", Kind.STRING, forecast and ",".join(forecast.flags))
+    yield array("Levels", LEVELS)
+    for name, level in TAG_LEVELS.items():
+        yield array(name.upper(), forecast.power_kw[:, level] if forecast else None, "kW")
+    yield array("Quantiles", forecast.power_kw if forecast else None, "kW")

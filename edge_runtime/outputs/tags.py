@@ -1,0 +1,29 @@
+"""pv/SITE/now/p10, p50 and p90: bare numbers that are live or absent."""
+
+import numpy as np
+
+from edge_runtime.arrays import P10, P50, P90
+from edge_runtime.mqtt.message import Message
+from edge_runtime.outputs.view import View
+
+TAG_LEVELS = {"p10": P10, "p50": P50, "p90": P90}
+_HANDOVER_S = 5
+
+
+def messages(view: View) -> list[Message]:
+    quantiles = view.issue.forecast.at(view.now) if view.issue and view.live else None
+    if view.issue is None or quantiles is None:
+        return withdrawals(view.topic)
+    expires_at = view.issue.forecast.grid.next_edge(view.now) + _HANDOVER_S
+    return [
+        Message(
+            f"{view.topic}/now/{name}",
+            np.format_float_positional(quantiles[level], trim="0").encode(),
+            expires_at=expires_at,
+        )
+        for name, level in TAG_LEVELS.items()
+    ]
+
+
+def withdrawals(topic: str) -> list[Message]:
+    return [Message(f"{topic}/now/{name}", b"") for name in TAG_LEVELS]

@@ -1,0 +1,90 @@
+"""The JSON that the device publishes. The published schemas are generated from these types."""
+
+from typing import Annotated, Literal
+
+import msgspec
+
+Time = Annotated[str, msgspec.Meta(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$")]
+Quantiles = Annotated[
+    list[Annotated[float, msgspec.Meta(ge=0)]], msgspec.Meta(min_length=99, max_length=99)
+]
+State = Literal["waiting", "ok", "degraded", "stale"]
+
+
+class _SitePayload(msgspec.Struct, kw_only=True):
+    schema: Literal[1] = 1
+    site: str
+    model: str
+    generated_at: Time
+
+
+class ForecastPayload(_SitePayload, kw_only=True):
+    """power_kw[i][j] is the mean power in interval i at levels[j]."""
+
+    weather_issued_at: Time
+    valid_until: Time
+    start: Time
+    step_minutes: int
+    capacity_kw: float
+    levels: Quantiles
+    power_kw: list[Quantiles]
+    flags: list[str]
+
+
+class DayPayload(msgspec.Struct):
+    """A local day. If it is not complete, the energy is that of the covered part."""
+
+    date: Annotated[str, msgspec.Meta(pattern=r"^\d{4}-\d\d-\d\d$")]
+    complete: bool
+    energy_kwh: Quantiles
+
+
+class EnergyPayload(_SitePayload, kw_only=True):
+    """Quantiles of each local day's total."""
+
+    weather_issued_at: Time
+    valid_until: Time
+    timezone: str
+    levels: Quantiles
+    days: list[DayPayload]
+    flags: list[str]
+
+
+class Counts(msgspec.Struct):
+    """Messages since the service started."""
+
+    accepted: int = 0
+    rejected: int = 0
+    duplicates: int = 0
+    dropped: int = 0
+    meter_readings: int = 0
+    meter_rejected: int = 0
+
+
+class StatusPayload(_SitePayload, kw_only=True):
+    """A site's health at generated_at."""
+
+    state: State
+    weather_issued_at: Time | None
+    weather_age_s: int | None
+    valid_until: Time | None
+    flags: list[str]
+    warnings: list[str]
+    counts: Counts
+    last_error: str | None
+    last_error_at: Time | None
+
+
+class ScorePayload(_SitePayload, kw_only=True):
+    """The published forecasts against the meter. Percentages of capacity, except coverage."""
+
+    window_days: int
+    until: Time | None
+    samples: int
+    daylight_samples: int
+    pinball_pct: float | None
+    coverage_pct: float | None
+    bias_pct: float | None
+    drifted: bool
+    level_factor: float
+    spread_factor: float

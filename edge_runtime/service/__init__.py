@@ -1,0 +1,1 @@
+"""The long-running process: thin edges around the pure core."""

@@ -1,0 +1,204 @@
+"""The service: one thread that reads the broker, serves the sites in turn, and keeps time."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from edge_runtime.config import Device
+from edge_runtime.errors import InputError
+from edge_runtime.mqtt.link import Link
+from edge_runtime.mqtt.message import Message
+from edge_runtime.mqtt.outbox import Outbox
+from edge_runtime.mqtt.waiter import Waiter
+from edge_runtime.names import escape
+from edge_runtime.payloads import StatusPayload
+from edge_runtime.service import report
+from edge_runtime.service.inbox import WEATHER_PER_S, Arrival, Inbox
+from edge_runtime.service.notify import Notifier
+from edge_runtime.service.publisher import Publisher
+from edge_runtime.service.roster import Roster
+from edge_runtime.service.schedule import Schedule
+from edge_runtime.service.site import Site
+from edge_runtime.service.status import site_status
+from edge_runtime.service.store import Store
+from edge_runtime.times import HOUR
+from edge_runtime.topics import online_topic, site_topic
+
+log = logging.getLogger(__name__)
+_LONGEST_SLEEP_S = 2.0
+_TURN_S = 0.02
+_MOST_WAITING_BYTES = 4_000_000
+_NOTABLE_JUMP_S = 60
+
+
+class Service:
+    def __init__(self, device: Device, config: Path) -> None:
+        self._device, self._stale_after_s = device, device.stale_after_hours * HOUR
+        self._waiter, self._notifier = Waiter(), Notifier()
+        client_id = f"nnqf-{escape(device.id)}-{report.instance_name(config)}"
+        self._link = Link(device.broker, client_id, self, self._waiter.wake)
+        self._store, self._outbox = Store(), Outbox()
+        self._roster = Roster(device, self._store)
+        self._publisher = Publisher(device, self._outbox, self._waiter.wake)
+        self._node = self._publisher.sparkplug
+        self._links = [self._link, *([self._node.link] if self._node else [])]
+        self._server = report.listen(config)
+        self._schedule = Schedule(self._roster.sites.values())
+        self._inboxes: dict[Site, Inbox] = defaultdict(Inbox)
+        self._busy: dict[Site, Inbox] = {}
+        self._waiting_bytes = self._fault_count = 0
+        self._reloading: Iterator[Site] | None = None
+        self._birth_topic = device.home_assistant and (
+            f"{device.home_assistant.discovery_prefix}/status"
+        )
+
+    def will(self) -> Message:
+        return Message(online_topic(self._device), b"offline")
+
+    def connected(self) -> None:
+        self._subscribe()
+        self._outbox.repeat()
+
+    def received(self, topic: str, payload: bytes, retained: bool) -> None:
+        if topic == self._birth_topic and payload == b"online":
+            self._outbox.repeat(topic.removesuffix("status"))
+        for site, is_weather in self._roster.routes.get(topic, ()):
+            if is_weather or not retained:  # a retained reading is an old one
+                inbox = self._busy[site] = self._inboxes[site]
+                size = inbox.size
+                site.counts.dropped += inbox.put(Arrival(topic, payload, is_weather, time.time()))
+                self._waiting_bytes += inbox.size - size
+
+    def run(self) -> None:
+        self._outbox.put([self.will()._replace(payload=b"online")])
+        self._notifier.send("READY=1")
+        log.info("ready, serving %d site(s)", len(self._roster.sites))
+        wait_s = 0.0
+        while not self._waiter.stop_requested:
+            listening = [self._server] if self._server else []
+            if self._server in self._waiter.wait(self._links, wait_s, listening) and self._server:
+                report.answer(self._server, self._report)
+            wait_s = self._turn()
+        self._stop()
+
+    def _turn(self) -> float:
+        """Returns how long nothing needs doing."""
+        self._follow_clock()
+        for link in self._links:
+            deadline = time.monotonic() + _TURN_S
+            while self._waiting_bytes < _MOST_WAITING_BYTES and link.read():
+                if time.monotonic() > deadline:
+                    break
+        wait_s = min(self._serve_inboxes(), self._reload(), self._notifier.watchdog_s)
+        self._refresh_due_sites()
+        for link in self._links:
+            link.maintain()
+        self._outbox.flush(self._link)
+        if self._node:
+            self._node.flush()
+        self._notifier.feed_watchdog()
+        return min(wait_s, self._schedule.wait_s(), _LONGEST_SLEEP_S)
+
+    def _serve_inboxes(self) -> float:
+        """One message per site and round, so that a flooded site delays no other."""
+        deadline, served = time.monotonic() + _TURN_S, True
+        while served and self._busy:
+            served = False
+            for site in list(self._busy):
+                inbox = self._busy.pop(site)
+                if arrival := inbox.take():
+                    self._waiting_bytes -= arrival.size
+                    self._serve(site, arrival)
+                    served = True
+                if inbox.size:
+                    self._busy[site] = inbox
+                if time.monotonic() > deadline:
+                    return 0.0
+        return 1 / WEATHER_PER_S if self._busy else _LONGEST_SLEEP_S
+
+    def _serve(self, site: Site, arrival: Arrival) -> None:
+        try:
+            if arrival.is_weather:
+                site.take_weather(arrival.payload, arrival.time)
+                self._schedule.soon(site)
+            elif site.take_reading(arrival.payload, arrival.time):
+                self._schedule.soon(site)
+            self._publisher.forecast(site)
+        except Exception as error:  # whatever one message does, the service goes on
+            if not isinstance(error, InputError):
+                log.exception("%s: unexpected failure", arrival.topic)
+            site.counts.rejected += arrival.is_weather
+            site.counts.meter_rejected += not arrival.is_weather
+            site.troubles.report(f"{arrival.topic}: {error}")
+            self._schedule.soon(site)
+        self._outbox.flush(self._link)
+
+    def _reload(self) -> float:
+        if self._waiter.reload_requested:
+            self._waiter.reload_requested, self._reloading = False, self._roster.reload()
+        if self._reloading is None:
+            return _LONGEST_SLEEP_S
+        if site := next(self._reloading, None):
+            if site not in self._schedule:
+                self._subscribe()
+            self._schedule.soon(site)
+        else:
+            self._reloading = None
+        return 0.0
+
+    def _follow_clock(self) -> None:
+        if jump_s := self._schedule.clock_jump_s():
+            for site in self._roster.sites.values():
+                self._schedule.soon(site)
+                if abs(jump_s) > _NOTABLE_JUMP_S:
+                    site.clock_jumped(jump_s)
+
+    def _refresh_due_sites(self) -> None:
+        faults = len(self._link.refused) + len(self._store.failures)
+        if faults != self._fault_count:
+            self._fault_count = faults
+            for site in self._roster.sites.values():
+                self._schedule.soon(site)
+        for site in self._schedule.due(_TURN_S):
+            now = time.time()
+            self._schedule.later(site, now, self._stale_after_s)
+            try:
+                site.record_weather(now)
+                self._publisher.everything(site, self._status(site, now), now)
+            except Exception as error:
+                log.exception("%s: unexpected failure", site.name)
+                site.troubles.report(f"{site.name}: an output failed ({error})")
+
+    def _status(self, site: Site, now: float) -> StatusPayload:
+        own = f"{site_topic(self._device, site.name)}/"
+        refused = (text for topic, text in self._link.refused.items() if topic.startswith(own))
+        failures = self._store.failures.copy().items()
+        unwritten = (text for path, text in failures if path.parent == site.folder)
+        site.troubles.set("broker", next(refused, None))
+        site.troubles.set("disk", next(unwritten, None))
+        return site_status(site, now, self._stale_after_s)
+
+    def _report(self) -> report.Report:
+        problems = list(self._roster.unloaded.values())
+        for link in self._links:
+            problems += filter(None, [link.problem, *link.refused.values()])
+        statuses = [self._status(site, time.time()) for site in self._roster.sites.values()]
+        return report.Report(self._device.id, list(dict.fromkeys(problems)), statuses)
+
+    def _subscribe(self) -> None:
+        self._link.subscribe([*self._roster.routes, *filter(None, [self._birth_topic])])
+
+    def _stop(self) -> None:
+        self._notifier.send("STOPPING=1")
+        while self._busy and self._serve_inboxes() == 0.0:
+            pass
+        for site in self._roster.sites.values():
+            site.save_live()
+            self._publisher.withdraw(site)
+        self._outbox.put([self.will()])
+        if self._node:
+            self._node.close()
+        self._link.close(lambda: self._outbox.flush(self._link))
+        self._store.close()

@@ -1,0 +1,36 @@
+"""Writes a site's history as its weather settles and its meter intervals close."""
+
+from pathlib import Path
+
+from edge_runtime.card import Card
+from edge_runtime.live.history import History, as_columns, settled_weather
+from edge_runtime.live.tracker import Closed
+from edge_runtime.service.store import Store
+from edge_runtime.weather.series import Weather
+
+
+class Recorder:
+    def __init__(self, folder: Path, most_bytes: int, store: Store) -> None:
+        self.recorded_until = 0
+        self._history, self._store = History(folder, most_bytes), store
+
+    def weather(self, weather: Weather, card: Card, time_s: float) -> None:
+        settled = settled_weather(weather, card, self.recorded_until, time_s)
+        if settled.grid.size:
+            self._append(settled.grid.start, settled.grid.step, as_columns(settled))
+            self.recorded_until = settled.grid.end
+
+    def power(self, closed: Closed, step: int, faulty: bool) -> None:
+        if closed.power_kw is not None:
+            columns: dict[str, list[float | None]] = {"power_kw": [float(f"{closed.power_kw:.7g}")]}
+            if closed.curtailed or faulty:
+                columns["curtailed"] = [1]
+            self._append(closed.start, step, columns)
+
+    def _append(self, start: int, step: int, columns: dict[str, list[float | None]]) -> None:
+        try:
+            if segment := self._history.append(start, step, columns):
+                self._store.appended(segment)
+            self._store.failures.pop(self._history.folder, None)
+        except OSError as error:
+            self._store.note_failure(self._history.folder, error)

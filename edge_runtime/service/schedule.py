@@ -1,0 +1,55 @@
+"""When each site's status and timed outputs next need a refresh."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+
+from edge_runtime.service.site import Site
+from edge_runtime.service.status import weather_age_s
+
+_AFTER_FORECAST_S = 0.01  # the forecast reaches its subscribers before the lesser outputs start
+_HEARTBEAT_S, _HEARTBEAT_PER_SITE_S = 60.0, 0.6
+
+
+class Schedule:
+    def __init__(self, sites: Iterable[Site]) -> None:
+        self._due = dict.fromkeys(sites, 0.0)
+        self._next = 0.0
+        self._clock_offset = time.time() - time.monotonic()
+
+    def __contains__(self, site: Site) -> bool:
+        return site in self._due
+
+    def soon(self, site: Site) -> None:
+        self._due[site] = min(self._due.get(site, math.inf), time.monotonic() + _AFTER_FORECAST_S)
+        self._next = min(self._next, self._due[site])
+
+    def later(self, site: Site, now: float, stale_after_s: float) -> None:
+        """At the next interval, when the weather turns stale, or for a sign of life."""
+        waits = [max(_HEARTBEAT_S, _HEARTBEAT_PER_SITE_S * len(self._due))]
+        if site.issue:
+            waits.append(site.issue.forecast.grid.next_edge(now) - now)
+        if (age_s := weather_age_s(site, now)) is not None and age_s < stale_after_s:
+            waits.append(stale_after_s - age_s)
+        self._due[site] = time.monotonic() + min(waits) + 0.005
+
+    def due(self, budget_s: float) -> Iterator[Site]:
+        """The caller must plan each site again with `later`."""
+        started = time.monotonic()
+        if started < self._next:
+            return
+        waiting = [site for site, due in self._due.items() if due <= started]
+        for site in sorted(waiting, key=self._due.__getitem__):
+            yield site
+            if time.monotonic() - started > budget_s:
+                break
+        self._next = min(self._due.values())
+
+    def wait_s(self) -> float:
+        return self._next - time.monotonic()
+
+    def clock_jump_s(self) -> float:
+        """How far the wall clock has been set since the last call; 0 for less than a second."""
+        offset = time.time() - time.monotonic()
+        jump_s, self._clock_offset = offset - self._clock_offset, offset
+        return jump_s if abs(jump_s) > 1 else 0.0

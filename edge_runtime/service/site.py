@@ -1,0 +1,203 @@
+"""One site in the service: its model, standing weather, forecast and meter."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from edge_runtime.config import Device, SiteEntry
+from edge_runtime.errors import InputError
+from edge_runtime.forecast import (
+    Forecast,
+    complete,
+    make_forecast,
+    read_weather,
+    remember,
+    with_power,
+)
+from edge_runtime.live.calibration import Correction
+from edge_runtime.live.meter import read_meter
+from edge_runtime.live.tracker import LiveState, Tracker
+from edge_runtime.model import Model
+from edge_runtime.names import escape
+from edge_runtime.outputs.view import Issue
+from edge_runtime.payloads import Counts
+from edge_runtime.service.ordering import check_order, in_future
+from edge_runtime.service.recorder import Recorder
+from edge_runtime.service.saved import SavedSeries, SavedWeather
+from edge_runtime.service.store import Store
+from edge_runtime.service.troubles import Troubles
+from edge_runtime.times import MINUTE
+from edge_runtime.weather.series import Weather
+
+
+@dataclass
+class Standing:
+    payload: bytes
+    message: Weather
+    """As sent, with its gaps."""
+    known: Weather
+    """Completed, and surrounded by what earlier messages said."""
+    forecast: Forecast
+    """Before any correction."""
+    arrived_at: float
+    arrived_monotonic: float
+
+    @property
+    def issued_at(self) -> float:
+        return self.message.issued_at or self.arrived_at
+
+
+def site_folder(device: Device, name: str) -> Path:
+    return Path(device.state_dir) / escape(name)
+
+
+class Site:
+    def __init__(self, device: Device, entry: SiteEntry, model: Model, store: Store) -> None:
+        self.entry, self.model, self.name = entry, model, model.card.site
+        self.folder = site_folder(device, self.name)
+        self.counts, self.troubles = Counts(), Troubles()
+        self.standing: Standing | None = None
+        self.issue: Issue | None = None
+        self.has_meter = False
+        self._store = store
+        self._newest_issue: int | None = None
+        self._weather_file, self._live_file = self.folder / "weather", self.folder / "live"
+        self._recorder = Recorder(self.folder / "history", int(device.history_mb * 1e6), store)
+        self._restore()
+
+    def take_weather(self, payload: bytes, now: float) -> None:
+        """Raises InputError and changes nothing if the message is refused."""
+        card, old = self.model.card, self.standing
+        message = read_weather(payload, card)
+        if old and _same_weather(message, old.message):
+            self.counts.duplicates += 1
+            return
+        if old:
+            check_order(message, old.message, self._newest_issue, now)
+        new = self._stand(payload, message, old.known if old else None, now)
+        self.counts.accepted += 1
+        self.troubles.clear("saved weather")
+        if message.issued_at and not in_future(message.issued_at, now):
+            self._newest_issue = message.issued_at
+        if old and old.message.grid.step == card.step:
+            self._recorder.weather(old.message, card, min(new.issued_at, now))
+        self.save_weather()
+
+    def take_reading(self, payload: bytes, now: float) -> bool:
+        """True if the reading closed an interval."""
+        reading = read_meter(payload, self.entry, now)
+        self.counts.meter_readings += 1
+        self.has_meter = True
+        correction, card = self.tracker.correction, self.model.card
+        if (closed := self.tracker.take(reading)) is None:
+            return False
+        self._recorder.power(closed, card.step, self.tracker.state.watch.fault is not None)
+        self.record_weather(reading.time)
+        self.save_live()
+        self.troubles.clear("saved calibration")
+        if self.standing and self.tracker.correction != correction:
+            self._publish(self.standing, now)
+        return True
+
+    def take_model(self, model: Model, now: float) -> None:
+        """Raises InputError and keeps the old model if the new one cannot take over."""
+        if model.card.site != self.name:
+            raise InputError(
+                f"the model is for the site {model.card.site!r}, not {self.name!r}; copy the right "
+                "file, or restart the service to rename the site"
+            )
+        if model.id == self.model.id:
+            return
+        before = self.model, self.tracker
+        self.model, self.tracker = model, self._new_tracker(model, LiveState(model.id))
+        try:
+            if old := self.standing:
+                message = read_weather(old.payload, model.card)
+                new = self._stand(old.payload, message, old.known, now, old.arrived_at)
+                new.arrived_monotonic = old.arrived_monotonic
+        except InputError:
+            self.model, self.tracker = before
+            raise
+
+    def clock_jumped(self, seconds: float) -> None:
+        """Weather without issued_at was dated by the old clock, and keeps its true age."""
+        self.troubles.report(f"{self.name}: the device's clock jumped by {seconds:+.0f} s")
+        old = self.standing
+        if old and not old.message.issued_at and old.arrived_monotonic:
+            old.arrived_at = max(old.arrived_at + seconds, 0.0)
+            self._publish(old, time.time())
+            self.save_weather()
+
+    def record_weather(self, time_s: float) -> None:
+        if self.standing and self.standing.forecast.at(time_s) is not None:
+            self._recorder.weather(self.standing.message, self.model.card, time_s)
+
+    def save_weather(self) -> None:
+        if standing := self.standing:
+            has_more = standing.known.grid != standing.message.grid
+            saved = SavedWeather(
+                standing.payload,
+                standing.arrived_at,
+                SavedSeries.of(standing.known) if has_more else None,
+                self._newest_issue,
+                self._recorder.recorded_until,
+            )
+            self._store.save(self._weather_file, saved)
+
+    def save_live(self) -> None:
+        if self.tracker.state.open:
+            self._store.save(self._live_file, self.tracker.state)
+
+    def _stand(
+        self,
+        payload: bytes,
+        message: Weather,
+        known: Weather | None,
+        now: float,
+        arrived_at: float | None = None,
+    ) -> Standing:
+        weather, flags = complete(message, self.model.card)
+        known = remember(known, weather)
+        forecast = make_forecast(self.model, known, weather.grid, flags)
+        arrived = (now, time.monotonic()) if arrived_at is None else (arrived_at, 0.0)
+        self.standing = Standing(payload, message, known, forecast, *arrived)
+        self.tracker.stand(forecast, message.issued_at)
+        self._publish(self.standing, now)
+        return self.standing
+
+    def _publish(self, standing: Standing, now: float) -> None:
+        forecast, correction = standing.forecast, self.tracker.correction
+        if correction != Correction():
+            forecast = with_power(forecast, correction.apply(forecast.power_kw), "calibrated")
+        self.issue = Issue(forecast, standing.issued_at, now)
+
+    def _new_tracker(self, model: Model, state: LiveState) -> Tracker:
+        hold_s = self.entry.meter_hold_minutes * MINUTE
+        return Tracker(model.card, state, hold_s, self.entry.calibrate)
+
+    def _restore(self) -> None:
+        model, now = self.model, time.time()
+        live, complaint = self._store.load(self._live_file, LiveState)
+        self.troubles.set("saved calibration", complaint)
+        self.has_meter = live is not None
+        fits = live is not None and live.model == model.id
+        self.tracker = self._new_tracker(model, live if live and fits else LiveState(model.id))
+        saved, complaint = self._store.load(self._weather_file, SavedWeather)
+        self.troubles.set("saved weather", complaint)
+        if saved is None:
+            return
+        self._newest_issue, self._recorder.recorded_until = saved.newest_issue, saved.recorded_until
+        known = saved.remembered.weather(model.card.place) if saved.remembered else None
+        try:
+            message = read_weather(saved.payload, model.card)
+            self._stand(saved.payload, message, known, now, saved.arrived_at)
+        except InputError as error:
+            self.troubles.set("saved weather", f"{self._weather_file}: {error}")
+
+
+def _same_weather(one: Weather, other: Weather) -> bool:
+    return (
+        (one.issued_at, one.grid) == (other.issued_at, other.grid)
+        and one.variables.keys() == other.variables.keys()
+        and all(v.tobytes() == other.variables[name].tobytes() for name, v in one.variables.items())
+    )
