@@ -1,0 +1,1 @@
+"""Month-by-month backtests of a site, and their report."""

@@ -1,0 +1,37 @@
+"""Daily energy quantiles against the measured totals, beside the sum of interval quantiles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_runtime.arrays import Floats
+from edge_runtime.card import Card
+from edge_runtime.energy import local_days, total_quantiles
+from edge_runtime.scores import covered, pinball
+from trainer.archive import Prediction
+
+
+@dataclass(frozen=True)
+class EnergyScores:
+    days: int
+    pinball_kwh: float
+    coverage_pct: float
+    summed_pinball_kwh: float
+    summed_coverage_pct: float
+
+
+def score_days(card: Card, forecast: Prediction, outcome_kw: Floats) -> Floats:
+    """One row per whole, fully measured local day: loss and hit, for the copula and the sum."""
+    outcome_kw = np.where(np.isnan(outcome_kw) & forecast.grid.dark, 0.0, outcome_kw)
+    rows = []
+    for day in local_days(forecast.grid, card.timezone):
+        power_kw, total = forecast.power_kw[day.rows], outcome_kw[day.rows][None] @ day.hours
+        if day.complete and not np.isnan(total + power_kw.sum())[0]:
+            joined = total_quantiles(power_kw, day.hours, card.copula, card.step)
+            both = np.array([joined, day.hours @ power_kw])
+            rows.append(np.column_stack([pinball(total, both), 100 * covered(total, both)]).ravel())
+    return np.array(rows).reshape(-1, 4)
+
+
+def energy_scores(days: Floats) -> EnergyScores | None:
+    return EnergyScores(len(days), *days.mean(axis=0).tolist()) if len(days) else None

@@ -1,0 +1,1 @@
+"""The mistakes that ruin a model silently."""

@@ -1,0 +1,24 @@
+"""One result of a check."""
+
+from typing import Literal, NamedTuple
+
+from edge_runtime.arrays import Bools, runs
+from edge_runtime.grid import Grid
+from edge_runtime.times import HOUR, format_time
+
+
+class Finding(NamedTuple):
+    severity: Literal["error", "warning", "left out"]
+    """An error stops training. What is left out is a fact of the plant, not a mistake."""
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.severity}: {self.text}"
+
+
+def describe_rows(rows: Bools, grid: Grid) -> str:
+    stretches = runs(rows)
+    first, _ = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
+    start = format_time(grid.start + first * grid.step)
+    where = f"in {len(stretches)} stretches, the longest" if len(stretches) > 1 else "in a row"
+    return f"{rows.sum() * grid.step / HOUR:g} hours {where} from {start}"

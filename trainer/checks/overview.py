@@ -1,0 +1,81 @@
+"""`edge-train check`: what was read from a site's files, and what looks wrong."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from edge_runtime.arrays import Floats
+from edge_runtime.errors import InputError, blame
+from edge_runtime.grid import Grid
+from edge_runtime.times import HOUR, MINUTE, format_time
+from edge_runtime.weather.series import Weather
+from trainer.checks.finding import Finding, describe_rows
+from trainer.checks.screening import screen_power, screen_weather
+from trainer.fetch import awaits_download
+from trainer.reading.power import Power, read_power
+from trainer.reading.weather import read_weather
+from trainer.site_file import load_site
+
+
+@dataclass(frozen=True)
+class Overview:
+    power: Power | None
+    weather: Weather | None
+    notes: list[str]
+    findings: list[Finding]
+
+    def lines(self) -> Iterator[str]:
+        if power := self.power:
+            yield from _span("power", power.grid, power.power_kw)
+            energy_kwh = np.nansum(power.power_kw) * power.grid.step / HOUR + power.unplaced_kwh
+            peak_kw = np.nan_to_num(power.power_kw).max(initial=0)
+            yield f"  energy {energy_kwh:.3f} kWh, peak {peak_kw:.3f} kW"
+            if power.unplaced_kwh:
+                yield f"  of that, {power.unplaced_kwh:.3f} kWh fell in gaps and has no interval"
+        if weather := self.weather:
+            yield from _span("weather", weather.grid, weather.get("ghi"))
+            yield f"  variables: {', '.join(weather.variables)}"
+        yield from (f"note: {note}" for note in dict.fromkeys(self.notes))
+
+    def table(self) -> tuple[Grid, dict[str, Floats]]:
+        grids = [part.grid for part in (self.power, self.weather) if part]
+        start, end = min(grid.start for grid in grids), max(grid.end for grid in grids)
+        whole = replace(grids[0], start=start, size=(end - start) // grids[0].step)
+        columns = {}
+        if self.power:
+            columns["power_kw"] = self.power.grid.carry(self.power.power_kw, whole)
+        if weather := self.weather:
+            columns |= {name: weather.grid.carry(v, whole) for name, v in weather.variables.items()}
+        return whole, columns
+
+
+def _span(what: str, grid: Grid, values: Floats) -> Iterator[str]:
+    yield (
+        f"{what}: {format_time(grid.start)} to {format_time(grid.end)}, "
+        f"{grid.size} intervals of {grid.step // MINUTE} minutes"
+    )
+    gaps = np.isnan(values)
+    yield f"  gaps: {describe_rows(gaps, grid) if gaps.any() else 'none'}"
+
+
+def look_over(path: Path) -> Overview:
+    site = load_site(path)
+    notes: list[str] = []
+    findings: list[Finding] = []
+    weather = power = None
+    with blame(path):
+        if site.power and awaits_download(site, path.parent):
+            notes.append("there is no weather yet; run edge-train fetch-weather")
+        elif site.weather:
+            weather = read_weather(site, path.parent, notes)
+            findings += screen_weather(site, weather)
+        elif not site.power:
+            raise InputError("there is neither a [power] nor a [weather] section; add one")
+        if site.power:
+            power = read_power(site, path.parent, weather.grid.start if weather else None, notes)
+            findings += screen_power(site, power, weather).findings
+    if weather and "ghi" not in weather.variables:  # the table reads; only training cannot use it
+        findings[0] = findings[0]._replace(severity="warning")
+    return Overview(power, weather, notes, findings)

@@ -1,0 +1,95 @@
+"""All checks of a site's data, and the intervals that training must not learn from."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_runtime.arrays import Bools, Floats, runs
+from edge_runtime.grid import Grid
+from edge_runtime.times import HOUR
+from edge_runtime.weather.irradiance import NO_GHI, irradiance_faults
+from edge_runtime.weather.series import Weather
+from edge_runtime.weather.variables import PLAIN_NUMBER, VARIABLES
+from trainer.checks.finding import Finding, describe_rows
+from trainer.checks.size import ABOVE_CAPACITY, size_findings
+from trainer.checks.timing import timing_findings
+from trainer.reading.power import Power
+from trainer.site_file import Site
+
+_TOLERATED_SHARE = 0.1
+
+
+class Screening(NamedTuple):
+    findings: list[Finding]
+    usable_kw: Floats
+    """The power within 0 and capacity, NaN where it is unknown or left out."""
+
+
+def screen_power(site: Site, power: Power, weather: Weather | None) -> Screening:
+    grid, power_kw = power.grid, np.where(power.marked, np.nan, power.power_kw)
+    findings = list(size_findings(power_kw, grid, site.capacity_kw))
+    share = power_kw / site.capacity_kw
+    reasons = {"marked by `exclude` or by the device": power.marked}
+    if not findings:
+        ghi = weather.grid.carry(weather.get("ghi"), grid) if weather else share * np.nan
+        reasons |= {
+            "a counter's rise across a gap": power.estimated,
+            "stuck on one value": _stuck(share, grid),
+            "outage or snow (no power under a bright sky)": _outages(share, ghi, grid),
+            "single readings far outside 0 to capacity": (share > ABOVE_CAPACITY) | (share < -0.1),
+        }
+    left_out = np.any(list(reasons.values()), axis=0)
+    findings += [
+        Finding("left out", f"{reason}: {describe_rows(rows, grid)}")
+        for reason, rows in reasons.items()
+        if rows.any()
+    ]
+    usable_kw = np.where(left_out, np.nan, power_kw)
+    if site.power:
+        timed = np.where(power.estimated, power_kw, usable_kw)
+        findings += timing_findings("power", timed, grid, site, site.power)
+    return Screening(findings, usable_kw.clip(0, site.capacity_kw))
+
+
+def _stuck(share: Floats, grid: Grid) -> Bools:
+    stuck = np.zeros(grid.size, dtype=bool)
+    same = (np.abs(np.diff(share)) < 1e-9) & (share[1:] > 0.01)
+    ceiling = np.nanquantile(share, 0.99)
+    for first, stop in runs(same):
+        rows, hours = slice(first, stop + 1), (stop + 1 - first) * grid.step / HOUR
+        # An inverter's limit is flat too, but only near the top and only by day.
+        below_limit = 0.05 < share[first] < 0.9 * ceiling
+        stuck[rows] |= (hours >= 3 and grid.dark[rows].any()) or (hours >= 5 and below_limit)
+    return stuck
+
+
+def _outages(share: Floats, ghi: Floats, grid: Grid) -> Bools:
+    """Nothing for hours although the weather was bright, or for days where there is no weather."""
+    outage = np.zeros(grid.size, dtype=bool)
+    bright = np.where(np.isnan(ghi), 0.4 * (grid.sun[2] > 0.2), ghi > 200)
+    for first, stop in runs(share <= 0.001):
+        outage[first:stop] = bright[first:stop].sum() * grid.step > 2 * HOUR
+    return outage & ~grid.dark
+
+
+def screen_weather(site: Site, weather: Weather) -> Iterator[Finding]:
+    ghi, grid = weather.get("ghi"), weather.grid
+    if np.isnan(ghi).all():
+        yield Finding("error", f"{NO_GHI}, or name its column in [weather.variables]")
+        return
+    for fault in irradiance_faults(ghi, grid):
+        common = fault.rows.sum() > _TOLERATED_SHARE * (~np.isnan(ghi) & ~grid.dark).sum()
+        rare = "left out" if not common or "zero" in fault.cause else "error"
+        yield Finding(rare, f"{fault.cause} ({describe_rows(fault.rows, grid)})")
+    if site.weather:
+        yield from timing_findings("irradiance", ghi, grid, site, site.weather)
+    for name, values in weather.variables.items():
+        unit, lowest, highest = VARIABLES.get(name, PLAIN_NUMBER)
+        wrong = (values < lowest) | (values > highest)
+        if name != "ghi" and wrong.sum() > _TOLERATED_SHARE * (~np.isnan(values)).sum():
+            yield Finding(
+                "error",
+                f"{name} is {values[wrong][0]:g}, outside {lowest:g} to {highest:g} {unit}; "
+                "set its `unit` in [weather.variables]",
+            )

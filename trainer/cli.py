@@ -1,0 +1,239 @@
+"""The `edge-train` commands. Each imports only what it needs, so that it starts quickly."""
+
+import glob
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, get_args
+
+import msgspec
+import typer
+
+from edge_runtime.config import read_secret
+from edge_runtime.console import make_app
+from edge_runtime.errors import InputError, blame, suggestion
+from edge_runtime.files import write_atomically
+from edge_runtime.grid import Place
+from edge_runtime.names import escape
+from edge_runtime.times import parse_time
+from trainer.site_file import ModelSettings, RecipeName
+from trainer.text_table import text_table
+
+app = make_app("Train probabilistic PV forecasts for edge-runtime.")
+benchmark = make_app("Run the paper's experiments.")
+app.add_typer(benchmark, name="benchmark")
+SiteFile = Annotated[Path, typer.Argument(help="The site file.")]
+
+
+def _output(help_text: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option("--output", "-o", help=help_text)
+    return option
+
+
+def _progress(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def _time(flag: str, text: str) -> int:
+    with blame(flag):
+        return parse_time(text)
+
+
+@app.command()
+def export(
+    site_files: Annotated[list[str], typer.Argument(help="One site file, or many.")],
+    output: Annotated[Path | None, _output("MODEL.onnx, or a folder for many sites.")] = None,
+    until: Annotated[str | None, typer.Option(help="Train on intervals before this time.")] = None,
+    recipe: Annotated[str | None, typer.Option(help=", ".join(get_args(RecipeName)))] = None,
+    neighbors: Annotated[int | None, typer.Option(help="k of the paper's recipes.")] = None,
+    epsilon: Annotated[float | None, typer.Option(help="Their farthest neighbour.")] = None,
+    per_level: Annotated[bool | None, typer.Option(help="One network per level.")] = None,
+    seed: int | None = None,
+    force: Annotated[bool, typer.Option("--force", help="Train unchanged sites too.")] = False,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Sites at a time.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+) -> None:
+    """Train a model per site, and write it as one ONNX file."""
+    from trainer.export import Job, summary
+
+    if recipe is not None and recipe.lower() not in get_args(RecipeName):
+        raise InputError(f"--recipe {recipe!r}: {suggestion(recipe, get_args(RecipeName))}")
+    chosen = recipe and recipe.lower(), neighbors, epsilon, per_level, seed
+    settings = {
+        k: v for k, v in zip(ModelSettings.__struct_fields__, chosen, strict=True) if v is not None
+    }
+    end = None if until is None else _time("--until", until)
+    names = [
+        n for p in site_files for n in ([p] if os.path.exists(p) else sorted(glob.glob(p)) or [p])
+    ]
+    all_jobs = [Job(Path(name), end, settings) for name in dict.fromkeys(names)]
+    to_folder = output is not None and (output.is_dir() or not output.suffix)
+    if len(all_jobs) == 1 and not to_folder and not scheduler:
+        output = output or Path(f"{escape(all_jobs[0].site().name)}.onnx")
+        _refuse_overwriting_input(output)
+        trained = all_jobs[0].train(progress=_progress)
+        write_atomically(output, trained.file)
+        print(*summary(trained, output), sep="\n")
+        return
+
+    from trainer.fleet import exit_status, export_fleet, outcome_table
+
+    if output and (output.suffix == ".onnx" or output.is_file()):
+        raise InputError(f"{output}: many sites, or --scheduler, need a folder; give one to -o")
+    outcomes = export_fleet(
+        all_jobs, output or Path(), _progress, force=force, workers=jobs or -1, scheduler=scheduler
+    )
+    for outcome in outcomes:
+        for remark in outcome.remarks:
+            _progress(f"{outcome.site_file}: {remark}" if outcome.card else f"error: {remark}")
+    print(text_table(outcome_table(outcomes)))
+    raise typer.Exit(exit_status(outcomes))
+
+
+def _refuse_overwriting_input(output: Path) -> None:
+    if output.suffix.lower() in (".toml", ".csv", ".tsv", ".xlsx", ".parquet", ".json"):
+        raise InputError(f"{output}: that is no name for a model; give -o a name ending in .onnx")
+
+
+@app.command()
+def predict(
+    model: Path,
+    site_file: SiteFile,
+    output: Annotated[Path, _output("The CSV file to write.")],
+    start: Annotated[str | None, typer.Option("--from", help="Included.")] = None,
+    end: Annotated[str | None, typer.Option("--to", help="Not included.")] = None,
+) -> None:
+    """Forecast from the site's archived weather: start, q01 to q99, in kW."""
+    from trainer.predict import write_predictions
+
+    span = (
+        None if start is None else _time("--from", start),
+        None if end is None else _time("--to", end),
+    )
+    for line in write_predictions(model, site_file, *span, output):
+        _progress(line)
+
+
+@app.command()
+def check(
+    site_file: SiteFile,
+    csv: Annotated[Path | None, typer.Option(help="Write what was read to this file.")] = None,
+) -> None:
+    """Show what is read from a site's files, and find the mistakes that ruin a model."""
+    from trainer.checks.overview import look_over
+    from trainer.csv_output import write_intervals
+
+    overview = look_over(site_file)
+    errors = [finding.text for finding in overview.findings if finding.severity == "error"]
+    print(*overview.lines(), *(f for f in overview.findings if f.severity != "error"), sep="\n")
+    if csv:
+        grid, columns = overview.table()
+        write_intervals(csv, grid.starts, columns)
+    if errors:
+        raise InputError(f"{site_file}: " + "\n  also: ".join(errors))
+    if not any(finding.severity == "warning" for finding in overview.findings):
+        print("OK")
+
+
+@app.command()
+def evaluate(
+    site_file: SiteFile,
+    output: Annotated[Path | None, _output("The HTML report, or a folder for it.")] = None,
+    months: Annotated[int, typer.Option(min=1, help="How many recent months to test.")] = 12,
+) -> None:
+    """Backtest month by month against climatology and persistence; writes HTML and JSON."""
+    from trainer.backtest.page import report_page
+    from trainer.backtest.results import summarise
+    from trainer.backtest.run import backtest
+    from trainer.dataset import load_dataset
+
+    data = load_dataset(site_file)
+    with blame(site_file):
+        tested = backtest(data, months, _progress)
+    results = summarise(data.site, tested)
+    page = output or Path()
+    if page.suffix not in (".html", ".json"):
+        page /= f"{escape(data.site.name)}-report.html"
+    page, figures = page.with_suffix(".html"), page.with_suffix(".json")
+    write_atomically(page, report_page(data.site, results, tested).encode())
+    write_atomically(figures, msgspec.json.format(msgspec.json.encode(results)))
+    print("Pinball loss in % of capacity", text_table(results.table()), "", sep="\n")
+    print(*results.verdict, f"wrote {page} and {figures}", sep="\n")
+
+
+@app.command()
+def init(
+    meter_files: Annotated[list[str], typer.Argument(help="An inverter's or meter's export.")],
+    latitude: Annotated[float, typer.Option(min=-90, max=90, help="North is positive.")],
+    longitude: Annotated[float, typer.Option(min=-180, max=180, help="East is positive.")],
+    output: Annotated[Path, _output("The site file to write.")] = Path("site.toml"),
+    name: str | None = None,
+    timezone: str | None = None,
+    capacity_kw: Annotated[float | None, typer.Option(min=0.001, max=1e9)] = None,
+    unit: Annotated[str | None, typer.Option(help="If the file names none.")] = None,
+) -> None:
+    """Write a commented site file from what a meter export shows."""
+    from trainer.onboarding.init import Given, draft_site_file
+
+    if output.exists():
+        raise InputError(f"{output}: already exists; remove it, or choose another name with -o")
+    given = Given(Place(latitude, longitude), name, timezone, capacity_kw, unit)
+    try:
+        text, questions = draft_site_file(meter_files, output, given)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{error}; correct that option") from None
+    write_atomically(output, text.encode())
+    print(f"wrote {output}", *(f"  {question}" for question in questions), sep="\n")
+    print(f"next: settle the marked lines, then run edge-train check {output}")
+
+
+@app.command()
+def fetch_weather(
+    site_file: SiteFile,
+    base_url: Annotated[str | None, typer.Option(envvar="OPEN_METEO_BASE_URL")] = None,
+    api_key_file: Annotated[str | None, typer.Option(help="Or set OPEN_METEO_API_KEY.")] = None,
+    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds per request.")] = 60,
+) -> None:
+    """Download Open-Meteo's archived day-ahead forecasts for the span of the power data."""
+    from edge_runtime.open_meteo_api import Api, TryLater
+    from trainer import fetch
+
+    key = read_secret(api_key_file, None) or os.environ.get("OPEN_METEO_API_KEY")
+    api = Api.of("previous-runs-api", base_url, key, timeout)
+    try:
+        print(*fetch.fetch_weather(site_file, api, _progress), sep="\n")
+    except TryLater as error:
+        _progress(f"error: {error}")
+        raise typer.Exit(1) from None
+
+
+@app.command()
+def demo(output: Annotated[Path, _output("The folder for its files.")] = Path("demo")) -> None:
+    """Run the whole product on a simulated plant."""
+    from trainer.demo.run import run_demo
+
+    run_demo(output)
+
+
+@benchmark.command()
+def gefcom(
+    data: Annotated[Path, typer.Argument(help="predictors15.csv, or the zone files' folder.")],
+    model: Annotated[list[str] | None, typer.Option(help="Like default or 'poly*'.")] = None,
+    task: Annotated[list[int] | None, typer.Option(min=4, max=15, help="Only this task.")] = None,
+    output: Annotated[Path, _output("Keeps finished trials.")] = Path("results/gefcom"),
+) -> None:
+    """GEFCom2014 tasks 4 to 15 beside the published figures. Resumes where it stopped."""
+    from trainer.benchmarks.gefcom import choose, run_trials
+    from trainer.benchmarks.gefcom_tables import tables
+
+    trials = run_trials(data.absolute(), choose(model or [], task or []), output, _progress)
+    print(*tables(trials), sep="\n\n")
+
+
+@benchmark.command()
+def scaling() -> None:
+    """Time to apply the NNQF and kNNQR as the history grows, on a simulated household load."""
+    from trainer.benchmarks.scaling import HEADER, scaling_rows
+
+    print("Simulated hourly load, 3 years; horizon 24, 168 lags, k = 100, one core", flush=True)
+    print(text_table([HEADER, *scaling_rows()]))

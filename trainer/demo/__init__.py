@@ -1,0 +1,1 @@
+"""`edge-train demo`: the whole product on a simulated plant."""

@@ -1,0 +1,1 @@
+"""`edge-train init`: a first site file from a meter export."""

@@ -1,0 +1,130 @@
+"""Drafts the site file: the columns from the header, the clock from the sun."""
+
+import math
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from edge_runtime.errors import blame
+from edge_runtime.grid import Place
+from edge_runtime.names import check_name
+from edge_runtime.times import MINUTE, time_zone
+from trainer.checks.timing import measure_shifts
+from trainer.fetch import default_pattern
+from trainer.onboarding.columns import find_columns
+from trainer.onboarding.draft import Draft
+from trainer.onboarding.zones import nearest_zone
+from trainer.reading.dates import AmbiguousDates
+from trainer.reading.numbers import AmbiguousNumbers
+from trainer.reading.paths import find_files
+from trainer.reading.power import KILOWATTS, Power, read_power
+from trainer.reading.table import read_table
+from trainer.site_file import Site, Source
+
+_CLEAR_FIT_S = 25 * MINUTE
+
+
+class Given(NamedTuple):
+    place: Place
+    name: str | None
+    timezone: str | None
+    capacity_kw: float | None
+    unit: str | None
+
+
+def draft_site_file(meter_files: list[str], output: Path, given: Given) -> tuple[str, list[str]]:
+    """The file's text, and what its owner should still check or decide."""
+    first = find_files(Source(files=meter_files), Path(), "check the path")[0]
+    top, power = Draft(), Draft()
+    name = given.name or first.stem[:40]
+    check_name(name)
+    top.found("name", name, "The name in MQTT topics.")
+    top.found("latitude", given.place.latitude)
+    top.found("longitude", given.place.longitude, "East is positive.")
+    if given.timezone:
+        top.found("timezone", time_zone(given.timezone).key)
+    else:
+        top.assumed("timezone", nearest_zone(given.place), "the zone of the nearest large city")
+    top.found("capacity_kw", given.capacity_kw or 1.0, "Forecasts never exceed this.")
+    top.found("step_minutes", 60, "15 works too, if the meter is that fine.")
+
+    relative = [os.path.relpath(path, output.parent) for path in meter_files]
+    power.found("files", relative, "Paths or globs, relative to this file.")
+    with blame(first):
+        find_columns(read_table(first, Source(files=[])), power)
+    if given.unit:
+        power.found("unit", given.unit)
+    measured = _settle_reading(top, power, output.parent)
+    if not given.capacity_kw:
+        _guess_capacity(top, measured, "unit" in power.undecided)
+
+    weather = Draft()
+    weather.found("files", [default_pattern(name)], "edge-train fetch-weather fills this folder.")
+    text = f"format = 1\n{top.toml()}\n[power]\n{power.toml()}\n[weather]\n{weather.toml()}"
+    return text, top.questions() + power.questions()
+
+
+def _read(top: Draft, power: Draft, folder: Path, **changes: object) -> Power:
+    site = msgspec.convert({**top.values, "power": {**power.values, **changes}}, Site)
+    return read_power(site, folder, None, [])
+
+
+def _settle_reading(top: Draft, power: Draft, folder: Path) -> Power:
+    label = {} if power.values.get("counter") else {"label": "start"}
+    while True:
+        try:
+            measured = _read(top, power, folder, **label)
+            break
+        except AmbiguousDates:
+            question = 'day and month could be swapped: is it this, or "%m/%d/%Y %H:%M"?'
+            power.open("time_format", "%d/%m/%Y %H:%M", question)
+        except AmbiguousNumbers:
+            power.open("decimal", ",", 'is the decimal mark "," or "."?')
+    if np.nansum(measured.power_kw) < 0:
+        power.assumed("invert", True, "production is negative in the file")
+    return _settle_clock(top, power, folder)
+
+
+def _settle_clock(top: Draft, power: Draft, folder: Path) -> Power:
+    """Try each meaning of a stamp, and keep the one under which the light fits the sun."""
+    zone = str(top.values["timezone"])
+    labels: list[str | None] = [None] if power.values.get("counter") else ["start", "end"]
+    if power.values["unit"] in KILOWATTS:
+        labels.append("instant")
+    trials: dict[tuple[str, str | None], tuple[float, Power]] = {}
+    for stamps_zone in dict.fromkeys([zone, "UTC"]):
+        for label in labels:
+            measured = _read(top, power, folder, label=label, timezone=stamps_zone)
+            shifts = measure_shifts(measured.power_kw, measured.grid, zone)
+            days = sum(shift.days for shift in shifts)
+            misfit = sum(abs(s.late_s) * s.days for s in shifts) / days if days else math.inf
+            trials[stamps_zone, label] = misfit, measured
+        if min(misfit for misfit, _ in trials.values()) < _CLEAR_FIT_S:
+            break
+    (stamps_zone, label), (misfit, measured) = min(trials.items(), key=lambda trial: trial[1][0])
+    fits = misfit < _CLEAR_FIT_S
+    if stamps_zone != zone and fits:
+        power.assumed("timezone", stamps_zone, "the stamps fit the sun as UTC, not as local time")
+    elif not fits:
+        stamps_zone, label = zone, labels[0]
+        measured = trials[zone, label][1]
+        power.assumed("timezone", zone, "the sun does not confirm the zone; run edge-train check")
+    if label:
+        why = 'a stamp marks an interval\'s "start" or "end", or an "instant"'
+        power.assumed("label", label, f"{why}; {'this fits the sun best' if fits else 'a guess'}")
+    return measured
+
+
+def _guess_capacity(top: Draft, measured: Power, unit_unknown: bool) -> None:
+    producing = measured.power_kw[measured.power_kw > 0]
+    if unit_unknown or producing.size == 0:
+        top.open("capacity_kw", 10.0, "the most that the inverters can give, in kW")
+        return
+    peak_kw = float(np.quantile(producing, 0.999))
+    digits = 1 - math.floor(math.log10(peak_kw))
+    capacity_kw = max(math.ceil(1.1 * peak_kw * 10**digits) / 10**digits, 0.001)
+    why = f"the file reaches {peak_kw:.4g} kW; enter the inverters' rating, which caps forecasts"
+    top.assumed("capacity_kw", round(capacity_kw, 6), why)

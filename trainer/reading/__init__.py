@@ -1,0 +1,1 @@
+"""Meter exports and weather archives, read as they come."""

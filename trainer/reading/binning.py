@@ -1,0 +1,68 @@
+"""Spans of energy laid on the site's intervals. Energy is conserved; gaps are judged by the sun."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_runtime import sun
+from edge_runtime.arrays import Bools, Floats
+from edge_runtime.grid import Grid
+from edge_runtime.times import DAY, HOUR
+from trainer.reading.spans import Spans
+
+# Shares of a day's clear-sky light that a gap may hold.
+_TWILIGHT_SHARE = 0.08
+_ABSENT_DAY_SHARE = 0.6
+_LONGEST_DAYTIME_BRIDGE = 3 * HOUR
+_SUN_STEP = 600
+
+
+class Binned(NamedTuple):
+    power_kw: Floats
+    marked: Bools
+    estimated: Bools
+    unplaced_kwh: float
+    """What a counter gained across gaps too long to spread."""
+
+
+def bin_spans(spans: Spans, grid: Grid, is_counter: bool) -> Binned:
+    spans = spans.padded(grid.start, grid.end)
+    lengths = np.diff(spans.edges)
+    share, overnight = _light_in_spans(spans.edges, grid)
+    short = (share < _ABSENT_DAY_SHARE) & (lengths < DAY)
+    spread = spans.bridged & short & (overnight | (lengths <= _LONGEST_DAYTIME_BRIDGE))
+    lost = spans.bridged & ~spread
+    energy = np.where(lost, np.nan, spans.energy_kwh)
+    energy[np.isnan(energy) & ~lost & overnight & short & (share < _TWILIGHT_SHARE)] = 0.0
+
+    nodes = np.union1d(spans.edges, np.append(grid.starts, grid.end))
+    middles, seconds = (nodes[:-1] + nodes[1:]) / 2, np.diff(nodes)
+    span = np.searchsorted(spans.edges, middles) - 1
+    row = ((middles - grid.start) // grid.step).astype(int)
+    course = np.where(grid.dark, 1e-12, np.maximum(grid.sun[2], 0.0) ** 2 + 1e-3)
+    weight = seconds * np.where(spread[span], course[row], 1.0)
+    piece_kwh = energy[span] * weight / np.bincount(span, weight)[span]
+    piece_kwh[np.isnan(piece_kwh) & grid.dark[row] & short[span]] = 0.0
+
+    known = ~np.isnan(piece_kwh)
+    energy_kwh = np.bincount(row[known], piece_kwh[known], grid.size)
+    coverage = np.bincount(row[known], seconds[known], grid.size) / grid.step
+    guessed = np.bincount(row, spread[span], grid.size).astype(bool) & (grid.sun[2] > 0.2)
+    if is_counter:  # every counted kWh stays, even in an interval that was seen in part
+        guessed |= (coverage > 0) & (coverage < 0.99)
+        coverage = np.where(coverage > 0, 1.0, 0.0)
+    power_kw = energy_kwh * HOUR / grid.step / np.where(coverage >= 0.5, coverage, np.nan)
+    marked = np.bincount(row, spans.marked[span], grid.size).astype(bool)
+    return Binned(power_kw, marked, guessed, float(spans.energy_kwh[lost].sum()))
+
+
+def _light_in_spans(edges: Floats, grid: Grid) -> tuple[Floats, Bools]:
+    """Each span's share of a day's clear-sky light, and whether it holds the turn of a night."""
+    times = np.arange(grid.start - DAY, grid.end + DAY, _SUN_STEP)
+    height = sun.direction(times - _SUN_STEP / 2, *grid.place)[2]
+    light = np.cumsum(np.maximum(height, 0.0) ** 1.5)
+    middles = (edges[:-1] + edges[1:]) / 2
+    whole_day = np.interp(middles + DAY / 2, times, light)
+    whole_day -= np.interp(middles - DAY / 2, times, light)
+    share = np.diff(np.interp(edges, times, light)) / (whole_day + 1e-9)
+    return share, np.diff(np.interp(edges, times, np.cumsum(height < 0.05))) > 0

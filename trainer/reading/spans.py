@@ -1,0 +1,133 @@
+"""One device's readings as energy between moments in time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_runtime.arrays import Bools, Floats, runs
+from edge_runtime.errors import InputError
+from edge_runtime.times import HOUR
+from edge_runtime.weather.stamped import Label
+
+_COARSEST = 2 * HOUR
+_LONGEST_HOLD = 4 * HOUR
+
+
+class Spans(NamedTuple):
+    """Span i runs from edges[i] to edges[i + 1]."""
+
+    edges: Floats
+    energy_kwh: Floats
+    """NaN where nothing was recorded."""
+    marked: Bools
+    bridged: Bools
+    """A counter's rise across a gap: the amount is known, and its course is not."""
+    step: float
+
+    def padded(self, start: float, end: float) -> "Spans":
+        """The same, with gaps added out to these times."""
+        widths = int(start < self.edges[0]), int(end > self.edges[-1])
+        edges = np.pad(self.edges, widths, constant_values=(start, end))
+        energy = np.pad(self.energy_kwh, widths, constant_values=np.nan)
+        marked, bridged = np.pad(self.marked, widths), np.pad(self.bridged, widths)
+        return Spans(edges, energy, marked, bridged, self.step)
+
+
+def reading_step(times: Floats) -> tuple[float, bool]:
+    """The usual distance between readings, and whether they keep to a rhythm."""
+    gaps = np.diff(times)
+    if gaps.size == 0:
+        raise InputError("there are fewer than two readings; check `column`, or export more")
+    step = float(np.quantile(gaps, 0.5, method="lower"))
+    if step > _COARSEST:
+        raise InputError(
+            f"readings {step / HOUR:.0f} hours apart, such as daily totals, are too coarse; "
+            "export hourly or finer values"
+        )
+    in_rhythm = np.abs(gaps - step) <= 0.05 * step
+    in_rhythm[1:] |= np.abs(np.diff(gaps)) < 0.5
+    return step, bool(in_rhythm.mean() >= 0.6)
+
+
+def _local_steps(gaps: Floats, step: float) -> Floats:
+    """The rhythm in force at each gap, since a logger's setting can change over the years."""
+    steps = np.full(len(gaps), step)
+    for first, stop in runs((np.abs(np.diff(gaps)) < 0.5) & (np.abs(gaps[1:] - step) > 0.5)):
+        if stop - first >= 5 and gaps[first] <= _COARSEST:
+            steps[first : stop + 2] = gaps[first]
+    return steps
+
+
+def interval_spans(
+    times: Floats, values: Floats, marked: Bools, label: Label, is_energy: bool
+) -> Spans:
+    """From power in kW, or from energy in kWh per reading."""
+    known = ~np.isnan(values)
+    step, regular = reading_step(times[known])
+    if regular:  # a blank row is only a gap; in a log of changes it ends the value before it
+        times, values, marked = times[known], values[known], marked[known]
+    if label == "instant" and regular:
+        gaps = np.diff(times)
+        energy = (values[:-1] + values[1:]) / 2 * gaps / HOUR
+        energy[gaps > 2.5 * _local_steps(gaps, step)] = np.nan
+        return Spans(times, energy, marked[:-1] | marked[1:], np.zeros(len(gaps), bool), step)
+    if label == "end":
+        backwards = _forward(-times[::-1], values[::-1], marked[::-1], step, regular, is_energy)
+        return _mirrored(backwards)
+    return _forward(times, values, marked, step, regular, is_energy)
+
+
+def _forward(
+    times: Floats, values: Floats, marked: Bools, step: float, regular: bool, is_energy: bool
+) -> Spans:
+    """Each reading lasts until the next one, or for one step if that is far."""
+    gaps = np.append(np.diff(times), np.inf)
+    steps = np.full(len(gaps), step)
+    if regular:
+        steps = _local_steps(np.minimum(gaps, 1e9), step)
+    lasts = np.where(gaps <= (1.5 * steps if regular else _LONGEST_HOLD), gaps, steps)
+    edges = np.column_stack([times, times + lasts]).ravel()
+    energy = np.column_stack([values if is_energy else values * lasts / HOUR, times * np.nan])
+    keep = np.column_stack([np.ones(len(gaps), bool), lasts < gaps]).ravel()
+    spans = energy.ravel()[keep][:-1]
+    marks = np.repeat(marked, 2)[keep][:-1] & ~np.isnan(spans)
+    return Spans(edges[keep], spans, marks, np.zeros(len(spans), bool), step)
+
+
+def _mirrored(spans: Spans) -> Spans:
+    edges, energy, marked, bridged, step = spans
+    return Spans(-edges[::-1], energy[::-1], marked[::-1], bridged[::-1], step)
+
+
+def counter_spans(times: Floats, totals: Floats, marked: Bools) -> Spans:
+    """From a running total in kWh that may restart, drop out, or be exchanged."""
+    known = ~np.isnan(totals)
+    times, totals, marked = times[known], totals[known], marked[known]
+    step, regular = reading_step(times)
+    rates = np.diff(totals) / np.diff(times)
+    fastest = 3 * np.quantile(rates[rates > 0], 0.9, method="lower") if (rates > 0).any() else 0.0
+    real = ~_dropouts(times, totals, fastest)
+    times, totals, marked = times[real], totals[real], marked[real]
+
+    gaps, energy = np.diff(times), np.diff(totals)
+    possible = fastest * gaps
+    restarted = (energy < 0) & (totals[1:] <= totals[:-1] / 2)
+    energy[restarted] = totals[1:][restarted]
+    exchanged = (restarted & (energy > possible)) | (energy < -possible / 10)
+    energy[exchanged | (energy > 100 * fastest * np.maximum(gaps, HOUR))] = np.nan
+    longest = 1.5 * _local_steps(gaps, step) if regular else max(HOUR, 1.5 * step)
+    bridged = (gaps > longest) & ~np.isnan(energy)
+    return Spans(times, energy, marked[1:], bridged, step)
+
+
+def _dropouts(times: Floats, totals: Floats, fastest: float) -> Bools:
+    """Readings that fall and then leap back, as when a sleeping inverter reports 0."""
+    false = np.zeros(len(totals), dtype=bool)
+    changes = np.flatnonzero(np.diff(totals)) + 1
+    for index in np.flatnonzero(totals[changes[:-1]] < totals[changes[:-1] - 1]):
+        fall, rise = changes[index : index + 2]
+        before, low, after = totals[fall - 1], totals[fall], totals[rise]
+        leap = after - low > fastest * (times[rise] - times[rise - 1])
+        if before <= after and (leap or low > before / 2):
+            false[fall:rise] = True
+    return false

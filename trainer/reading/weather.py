@@ -1,0 +1,122 @@
+"""The [weather] section, read into weather at the site's step."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from edge_runtime.arrays import Floats, Ints
+from edge_runtime.errors import InputError, blame
+from edge_runtime.files import marked_encoding, read_bytes
+from edge_runtime.times import DAY, HOUR, MINUTE
+from edge_runtime.weather.decode import decode_document
+from edge_runtime.weather.resample import resample
+from edge_runtime.weather.series import Weather, overlay
+from edge_runtime.weather.stamped import MOST_INTERVALS, Column, Label, from_stamps, usual_step
+from trainer.reading.history import is_history, read_history
+from trainer.reading.open_meteo_csv import is_open_meteo, read_open_meteo
+from trainer.reading.paths import MOST_BYTES, find_files
+from trainer.reading.readings import Wanted, read_readings
+from trainer.reading.table import Table, read_table
+from trainer.site_file import Site, WeatherSource
+
+
+def read_weather(site: Site, folder: Path, notes: list[str]) -> Weather:
+    source = site.weather
+    if source is None:
+        raise InputError(
+            'there is no [weather] section; add one with files = ["weather/*.json"] and run '
+            "edge-train fetch-weather"
+        )
+    layers = list(_layers(site, source, folder, notes))
+    longest = max(layers, key=lambda layer: layer.grid.size * layer.grid.step)
+    phase = resample(longest.rows(0, 1), site.step).grid.start
+    layers = [resample(layer, site.step, phase) for layer in layers]
+    span = max(layer.grid.end for layer in layers) - min(layer.grid.start for layer in layers)
+    if not 0 < span <= MOST_INTERVALS * site.step:
+        raise InputError("the weather covers no whole interval, or too many; check its dates")
+    joined = overlay(layers)
+    present = {name: v for name, v in joined.variables.items() if not np.isnan(v).all()}
+    if empty := [name for name in source.variables if name not in present]:
+        notes.append(f"the weather has no values for {', '.join(empty)}")
+    return Weather(joined.grid, present)
+
+
+def _layers(site: Site, source: WeatherSource, folder: Path, notes: list[str]) -> Iterator[Weather]:
+    """Later layers count where they overlap: providers' files in order, then the plain tables."""
+    plain = []
+    for path in find_files(source, folder, "correct `files`, or run edge-train fetch-weather"):
+        with blame(path):
+            if _is_json(path):
+                yield decode_document(read_bytes(path, MOST_BYTES), site.place, MOST_INTERVALS)
+            elif is_history(table := read_table(path, source)):
+                history = read_history(table, site.place, notes)
+                del history.variables["power_kw"], history.variables["curtailed"]
+                yield history
+            elif is_open_meteo(table) and not _has_named_columns(table, source):
+                yield read_open_meteo(table, source, site.place, notes)
+            else:
+                plain.append(table)
+    if plain:
+        yield _plain_weather(plain, site, source, notes)
+
+
+def _is_json(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            head = file.read(400)
+    except OSError:
+        return False  # reading it as a table names the cause
+    text = head.decode(marked_encoding(head) or "utf-8", errors="ignore")
+    return re.match(r"\s*(\[\s*)?\{", text) is not None
+
+
+def _has_named_columns(table: Table, source: WeatherSource) -> bool:
+    return any(table.matches(spec.column) for spec in source.variables.values())
+
+
+def _plain_weather(
+    tables: Sequence[Table], site: Site, source: WeatherSource, notes: list[str]
+) -> Weather:
+    label = source.label
+    if not source.variables or label is None:
+        raise InputError(
+            f"{tables[0].path}: not a provider's own file; say in [weather] what a stamp marks "
+            '(label = "start", "end" or "instant") and name the columns in [weather.variables]'
+        )
+    wanted = Wanted([spec.column for spec in source.variables.values()])
+    frame = read_readings(tables, source, site.timezone, wanted, notes)
+    valued = frame[list(range(len(source.variables)))].notna().any(axis=1)
+    frame = frame[valued]
+    times = frame["time"].to_numpy().round().astype(int)
+    with blame(tables[0].path):
+        step = usual_step(times)
+        columns = {}
+        for number, (name, spec) in enumerate(source.variables.items()):
+            column = Column(frame[number].to_numpy(), spec.unit, label)
+            if spec.accumulated_from is not None:
+                restarts = _times_of_day(spec.accumulated_from)
+                column = _per_interval(column, times, step, restarts)
+            columns[name] = column
+        return from_stamps(times, columns, site.place, step)
+
+
+def _times_of_day(texts: str | list[str]) -> list[int]:
+    seconds = []
+    for text in [texts] if isinstance(texts, str) else texts:
+        if not (match := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", text)):
+            raise InputError(f'accumulated_from cannot be {text!r}; write a UTC time like "00:00"')
+        seconds.append(int(match[1]) * HOUR + int(match[2]) * MINUTE)
+    return seconds
+
+
+def _per_interval(column: Column, times: Ints, step: int, restarts: list[int]) -> Column:
+    """Undo the running sums of a forecast run."""
+    label: Label = "start" if column.label == "start" else "end"
+    starts = times if label == "start" else times - step
+    totals = column.values
+    gains: Floats = np.diff(totals, prepend=np.nan)
+    gains[np.diff(times, prepend=0) != step] = np.nan
+    gains[(gains < 0) & (gains > -1e-3 * np.abs(totals))] = 0.0  # the sums are rounded
+    return Column(np.where(np.isin(starts % DAY, restarts), totals, gains), column.unit, label)

@@ -1,0 +1,1 @@
+"""The models. Each one predicts in NumPy and writes the same computation as ONNX."""

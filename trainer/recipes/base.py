@@ -1,0 +1,50 @@
+"""What every recipe is given, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from edge_runtime.arrays import Floats
+from edge_runtime.features import Feature, feature_matrix
+from edge_runtime.times import DAY
+from edge_runtime.weather.series import Weather
+from trainer.graph import Graph
+
+Progress = Callable[[str], None]
+_DAYS_BETWEEN_CUTS = 6
+
+
+@dataclass(frozen=True)
+class Examples:
+    weather: Weather
+    share: Floats
+    """Power as a share of capacity, NaN where it may not be learned from."""
+    days: int
+
+    def matrix(self, features: tuple[Feature, ...], seed: int) -> Floats:
+        """The series is cut at random, so that training sees the padding at a message's edges."""
+        grid = self.weather.grid
+        count = grid.size * grid.step // (_DAYS_BETWEEN_CUTS * DAY)
+        cuts = np.unique(
+            [0, grid.size, *np.random.default_rng(seed).integers(grid.size, size=count)]
+        )
+        pieces = (self.weather.rows(int(first), int(stop)) for first, stop in pairwise(cuts))
+        return np.concatenate([feature_matrix(piece, features) for piece in pieces])
+
+
+class Fitted(Protocol):
+    @property
+    def features(self) -> tuple[Feature, ...]: ...
+
+    def predict(self, matrix: Floats) -> Floats:
+        """Shares of capacity, shape (rows, 99), before ordering and clipping."""
+
+    def add_to(self, graph: Graph, matrix: str) -> str:
+        """The same as `predict`, as nodes."""
+
+
+def quiet(_: str) -> None:
+    """Progress that nobody watches."""

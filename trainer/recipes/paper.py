@@ -1,0 +1,117 @@
+"""The paper's PV recipe: four lagged radiations, the Euclidean NNQF, and a plain regressor."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPRegressor
+
+from edge_runtime.arrays import Floats
+from edge_runtime.features import Feature
+from edge_runtime.times import HOUR
+from trainer.estimator import NNQFRegressor
+from trainer.graph import Graph
+from trainer.nnqf import nnqf_targets
+from trainer.recipes.base import Examples, Progress
+from trainer.recipes.converted import Converted
+from trainer.recipes.polynomial import Polynomials, fit_non_crossing
+from trainer.site_file import ModelSettings
+
+NIGHT_W_M2 = np.float32(100_000 / HOUR)
+_RADIATIONS = ("ghi", "longwave_down", "top_net_solar")
+_SELECTED = 4
+
+
+class Inputs(NamedTuple):
+    """The selected features, then ghi for the night rule."""
+
+    features: tuple[Feature, ...]
+    lowest: Floats
+    scale: Floats
+
+    def scaled(self, matrix: Floats) -> Floats:
+        return (matrix[:, :-1] - self.lowest) * self.scale
+
+
+@dataclass(frozen=True)
+class PaperModel:
+    inputs: Inputs
+    regressor: Polynomials | Converted
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return self.inputs.features
+
+    def predict(self, matrix: Floats) -> Floats:
+        return self.regressor.predict(self.inputs.scaled(matrix)) * (matrix[:, -1:] > NIGHT_W_M2)
+
+    def add_to(self, graph: Graph, matrix: str) -> str:
+        chosen = graph.op("Sub", graph.columns(matrix, range(_SELECTED)), self.inputs.lowest)
+        shares = self.regressor.add_to(graph, graph.op("Mul", chosen, self.inputs.scale))
+        day = graph.op("Greater", graph.columns(matrix, [_SELECTED]), NIGHT_W_M2)
+        return graph.op("Where", day, shares, 0.0)
+
+
+def forward_selection(candidates: Floats, target: Floats, count: int) -> list[int]:
+    """Each time, the column that most lowers the squared error of a linear fit."""
+    rest, chosen = candidates - candidates.mean(axis=0, dtype=float), []
+    for _ in range(count):
+        gain = (target @ rest) ** 2 / (np.square(rest).sum(axis=0) + 1e-9)
+        gain[chosen] = -1
+        chosen.append(int(gain.argmax()))
+        best = rest[:, chosen[-1]]
+        rest = rest - np.outer(best, best @ rest / (best @ best + 1e-12))
+    return chosen
+
+
+def select_inputs(examples: Examples, seed: int) -> tuple[Inputs, Floats, Floats]:
+    """The inputs, their daylight rows scaled to 0..1, and those rows' power."""
+    hour = HOUR // examples.weather.grid.step
+    candidates = tuple(
+        Feature("value", name, -lag * hour, -lag * hour)
+        for name in _RADIATIONS
+        if name in examples.weather.variables
+        for lag in range(25)
+    )
+    matrix = examples.matrix(candidates, seed)
+    rows = ~np.isnan(examples.share) & (matrix[:, 0] > NIGHT_W_M2)
+    chosen = [*forward_selection(matrix[rows], examples.share[rows], _SELECTED), 0]
+    matrix = matrix[rows][:, chosen]
+    lowest, span = matrix[:, :-1].min(axis=0), np.ptp(matrix[:, :-1], axis=0)
+    inputs = Inputs(tuple(candidates[i] for i in chosen), lowest, 1 / np.maximum(span, 1e-3))
+    return inputs, inputs.scaled(matrix), examples.share[rows]
+
+
+def fit_paper(
+    examples: Examples, settings: ModelSettings, regressor: Any, progress: Progress
+) -> PaperModel:
+    progress("selecting features")
+    inputs, scaled, share = select_inputs(examples, settings.seed)
+    epsilon = np.inf if settings.epsilon is None else settings.epsilon
+    progress(f"filtering {len(share):,} daylight intervals, and fitting")
+    if regressor is None and settings.recipe.startswith("poly"):
+        targets = nnqf_targets(
+            scaled, share, settings.neighbors, epsilon=epsilon, metric="seuclidean"
+        )
+        return PaperModel(inputs, fit_non_crossing(scaled, targets, int(settings.recipe[4:])))
+    if regressor is None:
+        units = int(settings.recipe.removeprefix("ann"))
+        regressor = MLPRegressor(
+            hidden_layer_sizes=(units,),
+            activation="tanh",
+            solver="lbfgs",
+            tol=1e-6,
+            random_state=settings.seed,
+        )
+    filtered = NNQFRegressor(
+        regressor,
+        n_neighbors=settings.neighbors,
+        epsilon=epsilon,
+        metric="seuclidean",
+        per_level=settings.per_level,
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the iteration limit is intended
+        return PaperModel(inputs, Converted(filtered.fit(scaled.astype(float), share)))

@@ -1,0 +1,97 @@
+"""The site file: one plant, and where its power and weather are."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+
+from edge_runtime.errors import InputError, blame
+from edge_runtime.grid import Place
+from edge_runtime.names import check_name
+from edge_runtime.times import MINUTE, time_zone
+from edge_runtime.tomlfile import Table, load_toml
+from edge_runtime.weather.stamped import Label
+
+ColumnName = str | Annotated[int, msgspec.Meta(ge=1)]
+PowerUnit = Literal["W", "kW", "MW", "Ws", "Wh", "kWh", "MWh"]
+RecipeName = Literal["default", "nnqf", "poly1", "poly2", "poly3", "poly4", "ann6", "ann10"]
+
+
+class Source(Table, frozen=True, kw_only=True):
+    files: list[str] | str
+    time: ColumnName | list[ColumnName] | None = None
+    time_format: str | None = None
+    timezone: str | None = None
+    label: Label | None = None
+    where: dict[str, str | int | float] = {}
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class PowerSource(Source, frozen=True, kw_only=True):
+    column: ColumnName | list[ColumnName] | None = None
+    unit: PowerUnit | None = None
+    counter: bool = False
+    invert: bool = False
+    exclude: ColumnName | None = None
+    inverter: ColumnName | None = None
+    add_files: bool = False
+
+
+class WeatherColumn(Table, frozen=True, kw_only=True):
+    column: ColumnName
+    unit: str | None = None
+    accumulated_from: str | list[str] | None = None
+
+
+class WeatherSource(Source, frozen=True, kw_only=True):
+    variables: dict[str, WeatherColumn] = {}
+
+
+class ModelSettings(Table, frozen=True, kw_only=True):
+    recipe: RecipeName = "default"
+    neighbors: Annotated[int, msgspec.Meta(ge=1, le=5000)] = 50
+    epsilon: Annotated[float, msgspec.Meta(ge=0)] | None = None
+    per_level: bool = False
+    seed: Annotated[int, msgspec.Meta(ge=0, lt=2**31)] = 0
+
+
+class Site(Table, frozen=True, kw_only=True):
+    name: str
+    latitude: Annotated[float, msgspec.Meta(ge=-90, le=90)]
+    longitude: Annotated[float, msgspec.Meta(ge=-180, le=180)]
+    timezone: str
+    capacity_kw: Annotated[float, msgspec.Meta(ge=1e-3, le=1e9)]
+    step_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = 60
+    power: PowerSource | None = None
+    weather: WeatherSource | None = None
+    model: ModelSettings = ModelSettings()
+
+    @property
+    def place(self) -> Place:
+        return Place(self.latitude, self.longitude)
+
+    @property
+    def step(self) -> int:
+        return self.step_minutes * MINUTE
+
+
+def load_site(path: Path) -> Site:
+    site = load_toml(path, Site)
+    with blame(path):
+        check_name(site.name)
+        time_zone(site.timezone)
+        for source in (site.power, site.weather):
+            if source and source.timezone:
+                time_zone(source.timezone)
+        if site.power and site.power.counter and site.power.unit in ("W", "kW", "MW"):
+            raise InputError("a counter holds energy; set [power] unit to Ws, Wh, kWh or MWh")
+    return site
+
+
+def listed(value: ColumnName | Sequence[ColumnName] | None) -> list[ColumnName]:
+    if value is None:
+        return []
+    return [value] if isinstance(value, str | int) else list(value)

@@ -1,0 +1,136 @@
+"""Trains one site's model and turns it into a verified ONNX file in memory."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+from threadpoolctl import threadpool_limits
+
+from edge_runtime.card import Card, Copula, Scores, Training
+from edge_runtime.features import feature_matrix
+from edge_runtime.model import Model, model_from_bytes
+from edge_runtime.times import DAY, format_time
+from trainer.archive import predict
+from trainer.checks.finding import Finding
+from trainer.copula import TYPICAL, fit_copula
+from trainer.dataset import Dataset
+from trainer.examples import Prepared, prepare
+from trainer.graph import model_file
+from trainer.metrics import measure
+from trainer.recipes.base import Fitted, Progress, quiet
+from trainer.recipes.default import fit_default
+from trainer.recipes.paper import fit_paper
+
+_TOLERANCE = 1e-4
+_HELD_OUT_SHARE, _MOST_HELD_OUT_DAYS = 0.2, 120
+
+
+@dataclass(frozen=True)
+class Options:
+    regressor: Any = None
+    hold_out: bool = True
+    """Without it, the card has no score and a typical copula; the quantiles are the same."""
+    inputs_sha256: str = ""
+    progress: Progress = quiet
+
+
+class Trained(NamedTuple):
+    file: bytes
+    model: Model
+    findings: list[Finding]
+
+
+def train(data: Dataset, options: Options = Options()) -> Trained:
+    with threadpool_limits(1):  # the same seed then gives the same bytes on any number of cores
+        prepared = prepare(data)
+        scores, copula = None, TYPICAL
+        if options.hold_out:
+            scores, copula = _try_on_recent_days(data, prepared, options)
+        options.progress(f"training on all {prepared.examples.days} days")
+        return _fit(data, prepared, options, scores, copula)
+
+
+def _try_on_recent_days(
+    data: Dataset, all_days: Prepared, options: Options
+) -> tuple[Scores, Copula]:
+    """A twin learns from the earlier days alone. Its errors give the score and the copula."""
+    examples, starts = all_days.examples, all_days.daylight_starts
+    grid = examples.weather.grid
+    held_out = min(_HELD_OUT_SHARE, _MOST_HELD_OUT_DAYS / examples.days)
+    first_day = grid.solar_days[grid.row(starts[int(len(starts) * (1 - held_out))])]
+    split = int(grid.starts[grid.solar_days.searchsorted(first_day)])
+    end = min(int(starts[-1]) + DAY // 2, grid.end)
+    options.progress(f"training a twin on the days before {format_time(split)[:10]}, to score it")
+    earlier = data.until(split)
+    twin = _fit(earlier, prepare(earlier, fewest_days=5), options, None, TYPICAL).model
+    forecast, capacity = predict(twin, data.weather, split, end), data.site.capacity_kw
+    outcome = grid.carry(examples.share, forecast.grid) * capacity
+    metrics = measure(outcome, forecast.power_kw, capacity)
+    coverage = round(metrics.coverage_pct, 1) if metrics.daylight_intervals else None
+    scores = Scores(format_time(split), format_time(end), round(metrics.pinball_pct, 3), coverage)
+    return scores, fit_copula(outcome, forecast.power_kw, forecast.grid, capacity)
+
+
+def _fit(
+    data: Dataset, prepared: Prepared, options: Options, scores: Scores | None, copula: Copula
+) -> Trained:
+    settings, examples = data.site.model, prepared.examples
+
+    def progress(text: str) -> None:
+        options.progress(f"  {text}")
+
+    fitted: Fitted
+    if options.regressor is None and settings.recipe in ("default", "nnqf"):
+        fitted = fit_default(examples, settings.recipe == "default", settings.seed, progress)
+    else:
+        fitted = fit_paper(examples, settings, options.regressor, progress)
+    card = replace(_card(data, prepared, fitted, options), scores=scores, copula=copula)
+    file = model_file(card, fitted.add_to)
+    model = model_from_bytes(file)
+    _verify(model, fitted, prepared)
+    return Trained(file, model, prepared.findings)
+
+
+def _card(data: Dataset, prepared: Prepared, fitted: Fitted, options: Options) -> Card:
+    site, starts = data.site, prepared.daylight_starts
+    dates = np.unique(starts // DAY).astype("datetime64[D]")
+    days_in_month = np.bincount(dates.astype("datetime64[M]").astype(int) % 12, minlength=12)
+    used = {feature.variable for feature in fitted.features}
+    variables = [name for name in prepared.examples.weather.variables if name in used]
+    training = Training(
+        recipe=site.model.recipe if options.regressor is None else type(options.regressor).__name__,
+        seed=site.model.seed,
+        start=format_time(starts[0]),
+        end=format_time(starts[-1] + site.step),
+        days=prepared.examples.days,
+        rows=len(starts),
+        unseen_months=(np.flatnonzero(days_in_month < 7) + 1).tolist(),
+        inputs_sha256=options.inputs_sha256,
+    )
+    return Card(
+        site=site.name,
+        latitude=site.latitude,
+        longitude=site.longitude,
+        timezone=site.timezone,
+        capacity_kw=site.capacity_kw,
+        step_minutes=site.step_minutes,
+        variables=tuple(variables),
+        features=fitted.features,
+        stand_ins={name: prepared.stand_ins[name] for name in variables if name != "ghi"},
+        training=training,
+        copula=TYPICAL,
+    )
+
+
+def _verify(model: Model, fitted: Fitted, prepared: Prepared) -> None:
+    matrix = feature_matrix(prepared.examples.weather, fitted.features)
+    matrix = matrix[~np.isnan(matrix).any(axis=1)]
+    matrix = matrix[np.linspace(0, len(matrix) - 1, 2000).astype(int)]
+    expected = np.maximum.accumulate(fitted.predict(matrix), axis=1).clip(0, 1)
+    difference = np.abs(model.run(matrix) / model.card.capacity_kw - expected).max()
+    if not difference <= _TOLERANCE:
+        raise RuntimeError(
+            f"the ONNX graph differs from the trained model by {difference:.2g} of capacity; "
+            "no file was written"
+        )
