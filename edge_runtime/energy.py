@@ -79,8 +79,7 @@ def total_quantiles(power_kw: Floats, hours: Floats, copula: Copula, step: int) 
     picks = _day_of_levels(copula, step)[:count] + len(LEVELS) * np.arange(count)[:, None]
     totals = (power_kw[rows] * hours[rows, None]).take(picks).sum(axis=0)
     totals.sort()
-    quantiles: Floats = (totals[_RANKS - 1] + totals[_RANKS]) / 2
-    return quantiles
+    return (totals[_RANKS - 1] + totals[_RANKS]) / 2
 
 
 def scenarios(forecast: Forecast, count: int) -> Floats:
@@ -113,5 +112,4 @@ def _draw_levels(copula: Copula, step: int, rows: int, paths: int, source: rando
 def _normals(source: random.Random, count: int) -> Floats:
     """Box-Muller on the standard generator, whose stream is the same on every release and CPU."""
     uniform = (np.frombuffer(source.randbytes(8 * count), dtype="<u4") + 0.5) / 2**32
-    normals: Floats = np.sqrt(-2 * np.log(uniform[:count])) * np.cos(2 * np.pi * uniform[count:])
-    return normals
+    return np.sqrt(-2 * np.log(uniform[:count])) * np.cos(2 * np.pi * uniform[count:])

@@ -49,8 +49,7 @@ class Grid:
     def sun_peak(self) -> Floats:
         """The sine of the sun's highest elevation within each interval."""
         climb = math.cos(math.radians(self.place.latitude)) * math.pi * self.step / DAY
-        peak: Floats = self.sun[2] + climb * np.abs(self.sun[0])
-        return peak
+        return self.sun[2] + climb * np.abs(self.sun[0])
 
     @property
     def dark(self) -> Bools:
@@ -59,8 +58,7 @@ class Grid:
     @cached_property
     def top_irradiance(self) -> Floats:
         """The divisor of clearness, in W/m2. The offset keeps the ratio calm at dawn."""
-        top: Floats = sun.SOLAR_CONSTANT_W_M2 * np.maximum(self.sun[2], 0.0) + 60.0
-        return top
+        return sun.SOLAR_CONSTANT_W_M2 * np.maximum(self.sun[2], 0.0) + 60.0
 
     @property
     def solar_days(self) -> Ints:

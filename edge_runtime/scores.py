@@ -10,14 +10,12 @@ _LIT_SHARE = 0.05
 def pinball(outcome: Floats, quantiles: Floats) -> Floats:
     """Each row's loss, as the mean over the levels, in the outcome's unit."""
     error = outcome[:, None] - quantiles
-    loss: Floats = np.maximum(LEVELS * error, (LEVELS - 1) * error).mean(axis=1)
-    return loss
+    return np.maximum(LEVELS * error, (LEVELS - 1) * error).mean(axis=1)
 
 
 def lit(outcome: Floats, quantiles: Floats, capacity: float) -> Bools:
     """The rows that coverage and reliability count: outcome or median above 5 % of capacity."""
-    rows: Bools = np.maximum(outcome, quantiles[:, P50]) > _LIT_SHARE * capacity
-    return rows
+    return np.maximum(outcome, quantiles[:, P50]) > _LIT_SHARE * capacity
 
 
 def covered(outcome: Floats, quantiles: Floats) -> Bools:

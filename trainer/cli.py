@@ -26,8 +26,7 @@ SiteFile = Annotated[Path, typer.Argument(help="The site file.")]
 
 
 def _output(help_text: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option("--output", "-o", help=help_text)
-    return option
+    return typer.Option("--output", "-o", help=help_text)
 
 
 def _progress(text: str) -> None:

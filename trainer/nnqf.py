@@ -65,8 +65,7 @@ class NeighbourQuantiles:
             self._rounding = 1e-9 * np.square(self._placed(rows)).sum(axis=1).max()
 
     def _placed(self, points: Floats) -> Floats:
-        placed: Floats = (points - self._centre) / np.sqrt(self._variance)
-        return placed
+        return (points - self._centre) / np.sqrt(self._variance)
 
     def at(self, queries: Floats | None, levels: Floats = LEVELS) -> Floats:
         """Without queries, the training rows are filtered, each being its own nearest."""
@@ -84,7 +83,7 @@ class NeighbourQuantiles:
 
     def _search(self, points: Floats, own: Ints) -> tuple[Ints, Floats]:
         nearest = np.empty((len(points), self._k), dtype=int)
-        distance = np.empty(nearest.shape)
+        distance: Floats = np.empty(nearest.shape)
         unsettled = np.arange(len(points))
         if self._index is not None:
             found = np.sort(self._index.kneighbors(self._placed(points), return_distance=False))
@@ -113,5 +112,4 @@ def _hazen(ordered: Floats, counts: Ints, levels: Floats) -> Floats:
     position = np.clip(counts[:, None] * levels - 0.5, 0, counts[:, None] - 1)
     below = np.take_along_axis(ordered, np.floor(position).astype(int), 1)
     above = np.take_along_axis(ordered, np.ceil(position).astype(int), 1)
-    quantiles: Floats = below + (position % 1) * (above - below)
-    return quantiles
+    return below + (position % 1) * (above - below)

@@ -246,7 +246,7 @@ class Link:
 
     def _on_message(self, _c: Any, _u: Any, message: MQTTMessage) -> None:
         with contextlib.suppress(UnicodeDecodeError):
-            self._session.received(message.topic, message.payload, bool(message.retain))
+            self._session.received(message.topic, bytes(message.payload), bool(message.retain))
 
     def _on_publish(self, _c: Any, _u: Any, mid: int, reason: ReasonCode, _p: Any) -> None:
         if (topic := self._in_flight.pop(mid, None)) is None:

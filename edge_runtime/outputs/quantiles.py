@@ -17,16 +17,17 @@ _LEVELS: Any = msgspec.Raw(msgspec.json.encode(LEVELS.tolist()))
 
 def forecast_json(issue: Issue) -> bytes:
     forecast = issue.forecast
+    rows: list[Any] = [
+        msgspec.Raw(msgspec.json.encode(row.tolist())) if row[-1] else _NIGHT
+        for row in forecast.power_kw
+    ]
     payload = ForecastPayload(
         **issue.heading(),
         start=format_time(forecast.grid.start),
         step_minutes=forecast.card.step_minutes,
         capacity_kw=forecast.card.capacity_kw,
         levels=_LEVELS,
-        power_kw=[
-            msgspec.Raw(msgspec.json.encode(row.tolist())) if row[-1] else _NIGHT
-            for row in forecast.power_kw
-        ],
+        power_kw=rows,
     )
     return msgspec.json.encode(payload)
 

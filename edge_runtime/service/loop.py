@@ -50,9 +50,8 @@ class Service:
         self._busy: dict[Site, Inbox] = {}
         self._waiting_bytes = self._fault_count = 0
         self._reloading: Iterator[Site] | None = None
-        self._birth_topic = device.home_assistant and (
-            f"{device.home_assistant.discovery_prefix}/status"
-        )
+        assistant = device.home_assistant
+        self._birth_topic = f"{assistant.discovery_prefix}/status" if assistant else None
 
     def will(self) -> Message:
         return Message(online_topic(self._device), b"offline")

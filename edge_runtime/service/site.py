@@ -63,6 +63,7 @@ class Site:
         self._newest_issue: int | None = None
         self._weather_file, self._live_file = self.folder / "weather", self.folder / "live"
         self._recorder = Recorder(self.folder / "history", int(device.history_mb * 1e6), store)
+        self.tracker: Tracker = self._new_tracker(model, LiveState(model.id))
         self._restore()
 
     def take_weather(self, payload: bytes, now: float) -> None:
@@ -180,8 +181,8 @@ class Site:
         live, complaint = self._store.load(self._live_file, LiveState)
         self.troubles.set("saved calibration", complaint)
         self.has_meter = live is not None
-        fits = live is not None and live.model == model.id
-        self.tracker = self._new_tracker(model, live if live and fits else LiveState(model.id))
+        if live and live.model == model.id:
+            self.tracker.state = live
         saved, complaint = self._store.load(self._weather_file, SavedWeather)
         self.troubles.set("saved weather", complaint)
         if saved is None:

@@ -20,7 +20,7 @@ def fill_short_gaps(weather: Weather, names: Sequence[str]) -> tuple[Weather, li
     limits = np.array([VARIABLES.get(name, PLAIN_NUMBER)[1:] for name in names])
     valid = (table >= limits[:, :1]) & (table <= limits[:, 1:])
     flags = []
-    for index in np.flatnonzero(~valid.all(axis=1)):
+    for index in np.flatnonzero(~valid.all(axis=1)).tolist():
         table[index, ~valid[index]] = np.nan
         if _fill(table[index], names[index] in SOLAR, grid):
             flags.append(f"filled:{names[index]}")
@@ -31,7 +31,8 @@ def _fill(values: Floats, solar: bool, grid: Grid) -> bool:
     missing = np.isnan(values)
     if missing.all():
         return False
-    sources, wanted, scale = ~missing, missing, np.ones(grid.size)
+    sources, wanted = ~missing, missing
+    scale: Floats = np.ones(grid.size)
     if solar:
         values[missing & grid.dark] = 0.0
         wanted, scale = missing & ~grid.dark, grid.top_irradiance

@@ -50,8 +50,7 @@ def _split(name: str, values: Floats, coarse: Grid, fine: Grid) -> Floats:
     mean_course = course.reshape(-1, parts).mean(axis=1)
     shape = course * (_interpolate(np.maximum(values, 0) / (mean_course + 0.02), parts) + 1e-9)
     shares = shape.reshape(-1, parts)
-    split: Floats = (shares * (values / shares.mean(axis=1))[:, None]).ravel()
-    return split
+    return (shares * (values / shares.mean(axis=1))[:, None]).ravel()
 
 
 def _interpolate(values: Floats, parts: int) -> Floats:

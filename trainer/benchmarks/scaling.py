@@ -25,8 +25,7 @@ def household_load_kw(hours: int) -> Floats:
     usual = 0.25 + 0.4 * np.exp(-((clock - 7 - 2 * weekend) ** 2) / 3)
     usual += 0.7 * np.exp(-((clock - 19) ** 2) / 6)
     usual *= 1 + 0.2 * np.cos(2 * np.pi * hour / 8766)
-    load: Floats = usual * np.exp(lfilter([0.2], [1, -0.8], random.normal(size=hours)))
-    return load
+    return usual * np.exp(lfilter([0.2], [1, -0.8], random.normal(size=hours)))
 
 
 def lagged(series: Floats, horizon: int, lags: int) -> tuple[Floats, Floats]:

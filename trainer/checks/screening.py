@@ -80,8 +80,8 @@ def screen_weather(site: Site, weather: Weather) -> Iterator[Finding]:
         return
     for fault in irradiance_faults(ghi, grid):
         common = fault.rows.sum() > _TOLERATED_SHARE * (~np.isnan(ghi) & ~grid.dark).sum()
-        rare = "left out" if not common or "zero" in fault.cause else "error"
-        yield Finding(rare, f"{fault.cause} ({describe_rows(fault.rows, grid)})")
+        text = f"{fault.cause} ({describe_rows(fault.rows, grid)})"
+        yield Finding("error" if common else "left out", text)
     if site.weather:
         yield from timing_findings("irradiance", ghi, grid, site, site.weather)
     for name, values in weather.variables.items():

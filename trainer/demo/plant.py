@@ -23,8 +23,7 @@ def simulate(grid: Grid, seed: int = 0) -> tuple[Weather, Floats]:
 
     def wander(hours: float) -> Floats:
         keep = np.exp(-grid.step / HOUR / hours)
-        path: Floats = lfilter([np.sqrt(1 - keep**2)], [1, -keep], random.normal(size=grid.size))
-        return path
+        return lfilter([np.sqrt(1 - keep**2)], [1, -keep], random.normal(size=grid.size))
 
     foreseen = 1.8 * wander(20)
     forecast_cloud, true_cloud = expit(foreseen), expit(foreseen + 0.9 * wander(3))

@@ -74,7 +74,7 @@ def _serve(folder: Path, weather: bytes) -> bytes:
     write_atomically(config, text.encode())
     forecasts: queue.Queue[bytes] = queue.Queue()
     client = Client(CallbackAPIVersion.VERSION2)
-    client.on_message = lambda _client, _data, message: forecasts.put(message.payload)
+    client.on_message = lambda _client, _data, message: forecasts.put(bytes(message.payload))
     command = [sys.executable, "-m", "edge_runtime", "run", "--config", str(config)]
     with embedded_broker(port), (folder / "runtime.log").open("wb") as log:
         client.connect("127.0.0.1", port)

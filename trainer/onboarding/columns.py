@@ -23,7 +23,7 @@ _OTHER = re.compile(
 
 
 class Candidate(NamedTuple):
-    index: int
+    column: int
     score: int
     unit: str | None
     is_counter: bool
@@ -63,12 +63,12 @@ def find_columns(table: Table, draft: Draft) -> None:
 
 def _choose(table: Table, candidates: list[Candidate], draft: Draft) -> None:
     best, *rest = candidates
-    rivals = [column_name(table, c.index) for c in rest if c.score >= best.score - 1][:6]
+    rivals = [column_name(table, c.column) for c in rest if c.score >= best.score - 1][:6]
     if rivals:
         why = f"or one of {rivals}; a list of columns adds inverters up"
-        draft.assumed("column", column_name(table, best.index), why)
+        draft.assumed("column", column_name(table, best.column), why)
     else:
-        draft.found("column", column_name(table, best.index))
+        draft.found("column", column_name(table, best.column))
     if best.unit:
         draft.found("unit", best.unit, "W, kW or MW; or Ws, Wh, kWh or MWh")
     else:

@@ -50,8 +50,7 @@ def _parquet(data: bytes) -> Cells:
     def texts(column: pyarrow.Array) -> list[str]:
         if pyarrow.types.is_nested(column.type):
             return [""] * len(column)
-        cells: list[str] = column.cast(pyarrow.string()).fill_null("").to_pylist()
-        return cells
+        return column.cast(pyarrow.string()).fill_null("").to_pylist()
 
     def rows() -> Iterator[Row]:
         try:

@@ -91,5 +91,4 @@ def _day_totals(wall: Floats, date_only: Bools) -> Bools:
         return np.zeros(len(wall), dtype=bool)
     step = np.median(np.diff(timed))
     in_rhythm = np.isin(wall + step, timed) | np.isin(wall - step, timed)
-    totals: Bools = date_only & (np.isin(wall, timed) | ~in_rhythm)
-    return totals
+    return date_only & (np.isin(wall, timed) | ~in_rhythm)

@@ -92,7 +92,7 @@ class Table:
             written = [i for i in stamped if not _NUMBER.fullmatch(cell(self.sample[0], i))]
             columns = written or stamped
             if len({tuple(cell(row, i) for row in self.sample) for i in columns}) != 1:
-                names = [(self.titles(i) or [i + 1])[-1] for i in columns]
+                names = [(self.titles(i) or [str(i + 1)])[-1] for i in columns]
                 raise InputError(f"the time could be in any of {names}; set `time`")
             columns = columns[:1]
         if len(columns) > 1:

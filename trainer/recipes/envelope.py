@@ -32,8 +32,7 @@ def _candidate_terms() -> Floats:
 def _responses(sun: Floats, terms: Floats) -> Floats:
     height = np.maximum(sun[:, 2:] + _TWILIGHT, 0)
     facing = np.maximum(sun @ terms[:, :3].T + terms[:, 3], 0)
-    responses: Floats = facing * height / (height + terms[:, 4])
-    return responses
+    return facing * height / (height + terms[:, 4])
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,7 @@ def forest_leaves(inputs: Floats, target: Floats, weight: Floats, size: int, see
     forest = ExtraTreesRegressor(
         _TREES, min_samples_leaf=size, max_features=_FEATURE_SHARE, random_state=seed
     )
-    leaves: Ints = forest.fit(inputs, jittered, weight).apply(inputs)
-    return leaves
+    return forest.fit(inputs, jittered, weight).apply(inputs)
 
 
 def leaf_quantiles(leaves: Ints, target: Floats, days: Ints, levels: Floats) -> Floats:

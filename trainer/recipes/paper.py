@@ -16,7 +16,7 @@ from trainer.graph import Graph
 from trainer.nnqf import nnqf_targets
 from trainer.recipes.base import Examples, Progress
 from trainer.recipes.converted import Converted
-from trainer.recipes.polynomial import Polynomials, fit_non_crossing
+from trainer.recipes.polynomial import Polynomials, fit_non_crossing, monomials
 from trainer.site_file import ModelSettings
 
 NIGHT_W_M2 = np.float32(100_000 / HOUR)
@@ -55,14 +55,19 @@ class PaperModel:
 
 
 def forward_selection(candidates: Floats, target: Floats, count: int) -> list[int]:
-    """Each time, the column that most lowers the squared error of a linear fit."""
-    rest, chosen = candidates - candidates.mean(axis=0, dtype=float), []
+    """Each time, the column that most lowers the squared error of a quadratic fit."""
+    columns = (candidates - candidates.mean(axis=0)) / np.maximum(candidates.std(axis=0), 1e-6)
+    chosen: list[int] = []
+
+    def explained(column: int) -> float:
+        terms = monomials(columns[:, [*chosen, column]], 2)
+        products = terms.T @ target
+        return float(
+            products @ np.linalg.solve(terms.T @ terms + 1e-6 * np.eye(len(products)), products)
+        )
+
     for _ in range(count):
-        gain = (target @ rest) ** 2 / (np.square(rest).sum(axis=0) + 1e-9)
-        gain[chosen] = -1
-        chosen.append(int(gain.argmax()))
-        best = rest[:, chosen[-1]]
-        rest = rest - np.outer(best, best @ rest / (best @ best + 1e-12))
+        chosen.append(max((c for c in range(columns.shape[1]) if c not in chosen), key=explained))
     return chosen
 
 

@@ -20,8 +20,7 @@ def _factors(inputs: int, degree: int) -> Ints:
 
 def monomials(inputs: Floats, degree: int) -> Floats:
     padded = np.column_stack([np.ones(len(inputs)), inputs])
-    terms: Floats = padded[:, _factors(inputs.shape[1], degree)].prod(axis=2)
-    return terms
+    return padded[:, _factors(inputs.shape[1], degree)].prod(axis=2)
 
 
 @dataclass(frozen=True)

@@ -28,8 +28,10 @@ def device_metrics(view: View) -> Iterator[Metric]:
 
     starts = (forecast.grid.starts * 1000).astype("<i8").tobytes() if forecast else None
     yield metric("Forecast/Start", Kind.DATETIME_ARRAY, starts)
-    yield metric("Forecast/Step", Kind.INT32, forecast and forecast.card.step_minutes, "min")
-    yield metric("Forecast/Flags", Kind.STRING, forecast and ",".join(forecast.flags))
+    yield metric(
+        "Forecast/Step", Kind.INT32, forecast.card.step_minutes if forecast else None, "min"
+    )
+    yield metric("Forecast/Flags", Kind.STRING, ",".join(forecast.flags) if forecast else None)
     yield array("Levels", LEVELS)
     for name, level in TAG_LEVELS.items():
         yield array(name.upper(), forecast.power_kw[:, level] if forecast else None, "kW")
