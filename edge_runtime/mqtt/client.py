@@ -74,3 +74,12 @@ def explain_refusal(reason: ReasonCode) -> str:
     if reason in ("Not authorized", "Bad user name or password"):
         return f"it refused the login ({reason}); check username and the password"
     return f"it refused the connection ({reason}); check the broker's log"
+
+
+def explain_loss(unconfirmed_topics: list[str]) -> str:
+    if not unconfirmed_topics:
+        return "the connection was lost; reconnecting"
+    return (
+        f"the connection was lost while sending {unconfirmed_topics[0]}; if this repeats, check "
+        "the broker's ACL, and set max_packet_bytes to its packet limit"
+    )

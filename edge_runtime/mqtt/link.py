@@ -22,7 +22,13 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edge_runtime.config import Broker, read_secret
-from edge_runtime.mqtt.client import BoundedClient, explain_error, explain_refusal, tls_context
+from edge_runtime.mqtt.client import (
+    BoundedClient,
+    explain_error,
+    explain_loss,
+    explain_refusal,
+    tls_context,
+)
 from edge_runtime.mqtt.message import Message
 
 log = logging.getLogger(__name__)
@@ -194,7 +200,7 @@ class Link:
             self.connects_sent += 1
 
     def _lost(self, error: OSError | None, now: float) -> None:
-        was_up, refusal = self.is_up, self._refusal
+        was_up, refusal, unconfirmed = self.is_up, self._refusal, list(self._in_flight.values())
         self._drop()
         if was_up and now - self._since > _STEADY_S:
             self._retry_s = _FIRST_RETRY_S
@@ -212,7 +218,7 @@ class Link:
         else:
             self._version_5 = self._broker.protocol != "3.1.1"
             cause = explain_refusal(refusal) if refusal else explain_error(error)
-            self._retry("the connection was lost; reconnecting" if was_up else cause, now)
+            self._retry(explain_loss(unconfirmed) if was_up else cause, now)
 
     def _drop(self) -> None:
         if connection := self.socket:

@@ -164,7 +164,7 @@ class Service:
             now = time.time()
             self._schedule.later(site, now, self._stale_after_s)
             try:
-                site.record_weather(now)
+                site.catch_up_on_disk(now)
                 self._publisher.everything(site, self._status(site, now), now)
             except Exception as error:
                 log.exception("%s: unexpected failure", site.name)

@@ -16,9 +16,9 @@ class Recorder:
 
     def weather(self, weather: Weather, card: Card, time_s: float) -> None:
         settled = settled_weather(weather, card, self.recorded_until, time_s)
-        if settled.grid.size:
-            self._append(settled.grid.start, settled.grid.step, as_columns(settled))
-            self.recorded_until = settled.grid.end
+        grid = settled.grid
+        if grid.size and self._append(grid.start, grid.step, as_columns(settled)):
+            self.recorded_until = grid.end
 
     def power(self, closed: Closed, step: int, faulty: bool) -> None:
         if closed.power_kw is not None:
@@ -27,10 +27,12 @@ class Recorder:
                 columns["curtailed"] = [1]
             self._append(closed.start, step, columns)
 
-    def _append(self, start: int, step: int, columns: dict[str, list[float | None]]) -> None:
+    def _append(self, start: int, step: int, columns: dict[str, list[float | None]]) -> bool:
         try:
             if segment := self._history.append(start, step, columns):
                 self._store.appended(segment)
-            self._store.failures.pop(self._history.folder, None)
         except OSError as error:
             self._store.note_failure(self._history.folder, error)
+            return False
+        self._store.failures.pop(self._history.folder, None)
+        return True

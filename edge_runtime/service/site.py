@@ -82,7 +82,7 @@ class Site:
             self._newest_issue = message.issued_at
         if old and old.message.grid.step == card.step:
             self._recorder.weather(old.message, card, min(new.issued_at, now))
-        self.save_weather()
+        self._save_weather()
 
     def take_reading(self, payload: bytes, now: float) -> bool:
         """True if the reading closed an interval."""
@@ -93,7 +93,7 @@ class Site:
         if (closed := self.tracker.take(reading)) is None:
             return False
         self._recorder.power(closed, card.step, self.tracker.state.watch.fault is not None)
-        self.record_weather(reading.time)
+        self._record_weather(reading.time)
         self.save_live()
         self.troubles.clear("saved calibration")
         if self.standing and self.tracker.correction != correction:
@@ -127,13 +127,20 @@ class Site:
         if old and not old.message.issued_at and old.arrived_monotonic:
             old.arrived_at = max(old.arrived_at + seconds, 0.0)
             self._publish(old, time.time())
-            self.save_weather()
+            self._save_weather()
 
-    def record_weather(self, time_s: float) -> None:
+    def catch_up_on_disk(self, now: float) -> None:
+        self._record_weather(now)
+        if self._weather_file in self._store.failures:
+            self._save_weather()
+        if self._live_file in self._store.failures:
+            self.save_live()
+
+    def _record_weather(self, time_s: float) -> None:
         if self.standing and self.standing.forecast.at(time_s) is not None:
             self._recorder.weather(self.standing.message, self.model.card, time_s)
 
-    def save_weather(self) -> None:
+    def _save_weather(self) -> None:
         if standing := self.standing:
             has_more = standing.known.grid != standing.message.grid
             saved = SavedWeather(

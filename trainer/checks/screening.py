@@ -59,7 +59,8 @@ def _stuck(share: Floats, grid: Grid) -> Bools:
     for first, stop in runs(same):
         rows, hours = slice(first, stop + 1), (stop + 1 - first) * grid.step / HOUR
         # An inverter's limit is flat too, but only near the top and only by day.
-        below_limit = 0.05 < share[first] < 0.9 * ceiling
+        # Low down, a coarse counter repeats itself under an even grey sky.
+        below_limit = 0.1 < share[first] < 0.9 * ceiling
         stuck[rows] |= (hours >= 3 and grid.dark[rows].any()) or (hours >= 5 and below_limit)
     return stuck
 

@@ -123,7 +123,7 @@ def _guess_capacity(top: Draft, measured: Power, unit_unknown: bool) -> None:
     if unit_unknown or producing.size == 0:
         top.open("capacity_kw", 10.0, "the most that the inverters can give, in kW")
         return
-    peak_kw = float(np.quantile(producing, 0.999))
+    peak_kw = float(min(producing.max(), 2 * np.quantile(producing, 0.99)))  # not a lone spike
     digits = 1 - math.floor(math.log10(peak_kw))
     capacity_kw = max(math.ceil(1.1 * peak_kw * 10**digits) / 10**digits, 0.001)
     why = f"the file reaches {peak_kw:.4g} kW; enter the inverters' rating, which caps forecasts"

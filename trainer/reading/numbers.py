@@ -29,6 +29,8 @@ def read_numbers(
     A unit written in the cell scales it by its factor in `units`.
     """
     codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    if (decimal or table.cells.declared_decimal) != "," and (plain := _plain(distinct)) is not None:
+        return plain[codes], []
     found = [_CELL.fullmatch(_tidy(text)) for text in distinct]
     written = [match[1] for match in found if match]
     mark = decimal or table.cells.declared_decimal or _decimal_mark(written, table)
@@ -36,6 +38,18 @@ def read_numbers(
     values[np.isinf(values)] = np.nan
     odd = [text for text in distinct[np.isnan(values)] if re.search(r"\d", text)]
     return values[codes], odd
+
+
+def _plain(texts: Sequence[str]) -> Floats | None:
+    """The quick way, for a column of nothing but numbers with a proven decimal point."""
+    joined = "\n".join(texts)
+    if re.search(r"[^\d.e\n+-]", joined) or not re.search(r"\.(\d{1,2}|\d{4,})\b", joined):
+        return None
+    try:
+        values = np.array([text or "nan" for text in texts], dtype=float)
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
 
 
 def _tidy(text: str) -> str:

@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint models schemas
+
+demo: .venv/train
+	$(BIN)/edge-train demo
+
+test: .venv/dev
+	$(BIN)/pytest -n 3
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+models: .venv/train
+	$(BIN)/edge-train export models/zone?.toml -o models --until 2014-06-01 --force
+	$(BIN)/edge-train export models/station*.toml -o models --until 2019-05-01 --force
+
+schemas: .venv/train
+	for name in weather forecast energy status score; do \
+		$(BIN)/edge-runtime schema $$name > docs/schemas/$$name.json || exit 1; done
+
+.venv/train .venv/dev .venv/peers: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[$(@F)]"
+	touch $@

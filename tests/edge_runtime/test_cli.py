@@ -1,0 +1,55 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from edge_runtime.schemas import TYPES, schema_text
+from tests.support.base import MODEL, REPOSITORY, SAMPLES, run
+from tests.support.weather import assert_valid
+
+
+def test_forecast_with_scenarios():
+    result = run("edge-runtime", "forecast", MODEL, SAMPLES / "weather.json", "--scenarios", 7)
+    payload = json.loads(result.stdout)
+    assert_valid(payload["power_kw"], 10)
+    assert np.shape(payload["scenarios_kw"]) == (7, 48)
+    assert (payload["start"], payload["valid_until"]) == (
+        "2026-06-01T00:00:00Z",
+        "2026-06-03T00:00:00Z",
+    )
+
+
+def test_bad_weather_ends_with_one_message(tmp_path):
+    (path := tmp_path / "weather.json").write_text("{")
+    [line] = run("edge-runtime", "forecast", MODEL, path, status=2).stderr.splitlines()
+    assert line.startswith(f"error: {path}: not valid JSON")
+
+
+def test_check_loads_every_model(tmp_path):
+    entry = f'[[sites]]\nmodel = "{MODEL}"\n'
+    (config := tmp_path / "device.toml").write_text(entry)
+    assert "weather/roof/forecast" in run("edge-runtime", "check", "--config", config).stdout
+    config.write_text(entry * 2)
+    assert "a second model" in run("edge-runtime", "check", config, status=2).stderr
+    config.write_text('[[sites]]\nmodel = "absent.onnx"')
+    assert "absent.onnx: cannot be read" in run("edge-runtime", "run", config, status=2).stderr
+
+
+@pytest.mark.parametrize("name", TYPES)
+def test_the_published_schemas_are_current(name):
+    published = (REPOSITORY / "docs" / "schemas" / f"{name}.json").read_text()
+    assert json.loads(published) == json.loads(schema_text(name)), "run make schemas"
+
+
+def test_no_runtime_module_imports_the_workstations_packages():
+    script = """
+import importlib, pkgutil, sys, edge_runtime
+for module in pkgutil.walk_packages(edge_runtime.__path__, "edge_runtime."):
+    importlib.import_module(module.name)
+print(*{name.split(".")[0] for name in sys.modules})
+"""
+    imported = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "onnxruntime" in imported
+    assert not imported & {"trainer", "pandas", "scipy", "sklearn", "onnx"}

@@ -1,0 +1,156 @@
+import json
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from edge_runtime.errors import InputError
+from edge_runtime.grid import Place
+from edge_runtime.open_meteo_api import Api, TryLater
+from edge_runtime.scores import pinball
+from edge_runtime.times import DAY, parse_time
+from tests.support.base import run
+from tests.support.rig import FORECAST, in_state
+from tests.support.weather import assert_valid, today
+from trainer.checks.overview import look_over
+from trainer.fetch import fetch_weather
+from trainer.onboarding.init import Given, draft_site_file
+
+
+def write_meter(path, open_meteo):
+    """What an inverter's portal gives: local time, Wh, stamped at the hour's end, no nights."""
+    grid = open_meteo.weather.between(today() - 90 * DAY, today() - DAY).grid
+    watt_hours = 1000 * open_meteo.weather.grid.carry(open_meteo.power_kw, grid)
+    ends = pd.to_datetime(grid.starts + 3600, unit="s", utc=True).tz_convert("Europe/Berlin")
+    rows = [
+        f"{end:%d.%m.%Y;%H:%M};{wh:.1f}" for end, wh in zip(ends, watt_hours, strict=True) if wh
+    ]
+    path.write_text("Anlage Süd\n\nDatum;Uhrzeit;Ertrag [Wh]\n" + "\n".join(rows), "cp1252")
+
+
+def drafted(meter, place=(49, 8.4)):
+    site_file = meter.with_name("site.toml")
+    text, questions = draft_site_file(
+        [str(meter)], site_file, Given(Place(*place), "roof", None, None, None)
+    )
+    site_file.write_text(text, "utf-8")
+    return site_file, tomllib.loads(text), "\n".join(questions)
+
+
+def test_from_a_meter_file_to_a_live_forecast(rig, open_meteo):
+    def train(*arguments):
+        return run("edge-train", *arguments, cwd=rig.folder).stdout
+
+    write_meter(rig.folder / "meter.csv", open_meteo)
+    train(
+        "init",
+        "meter.csv",
+        "--latitude",
+        49,
+        "--longitude",
+        8.4,
+        "--name",
+        "roof",
+        "--capacity-kw",
+        10,
+    )
+    assert "fetch-weather" in train("check", "site.toml")
+    train("fetch-weather", "site.toml", "--base-url", open_meteo.url)
+    assert all(
+        name.endswith("_previous_day1") for name in open_meteo.requests[0]["hourly"].split(",")
+    )
+    assert train("check", "site.toml").endswith("OK\n")
+    train("export", "site.toml")
+
+    rig.configure(rest=f'[feed]\nbase_url = "{open_meteo.url}"')
+    scada = rig.start()
+    run("edge-runtime", "feed", "--config", rig.config, "--once")
+    assert in_state(scada, "ok")["flags"] == []
+    forecast = scada.latest(FORECAST)
+    assert_valid(power_kw := np.array(forecast["power_kw"]), 10)
+    truth = open_meteo.power_kw[open_meteo.weather.grid.row(parse_time(forecast["start"])) :]
+    assert pinball(truth[: len(power_kw)], power_kw).mean() < 0.2 * truth.mean()
+
+
+def test_fetching_backs_off_resumes_and_caches(tmp_path, open_meteo):
+    write_meter(tmp_path / "meter.csv", open_meteo)
+    site_file, api = drafted(tmp_path / "meter.csv")[0], Api.of("", open_meteo.url, None, 5)
+    open_meteo.script = [(502, {}, {}), None, (429, {}, {"reason": "Daily API request limit"})]
+    with pytest.raises(TryLater, match="resumes"):
+        list(fetch_weather(site_file, api, print))
+    list(fetch_weather(site_file, api, print))
+    months = [request["start_date"] for request in open_meteo.requests]
+    assert months[:4] == [months[0]] * 2 + [months[2]] * 2 and len(set(months)) == len(months) - 2
+
+    next(tmp_path.glob("weather/roof/*.json")).write_text("{")
+    list(fetch_weather(site_file, api, print))
+    assert len(open_meteo.requests) == len(months) + 1
+    weather = look_over(site_file).weather
+    expected = open_meteo.weather.grid.carry(open_meteo.weather.get("ghi"), weather.grid)
+    np.testing.assert_allclose(weather.get("ghi"), expected)
+
+
+def test_init_reads_the_label_off_the_sun(tmp_path, open_meteo):
+    write_meter(tmp_path / "meter.csv", open_meteo)
+    power = drafted(tmp_path / "meter.csv")[1]["power"]
+    assert (power["time"], power["unit"], power["label"]) == (["Datum", "Uhrzeit"], "Wh", "end")
+
+
+def test_init_leaves_open_what_it_cannot_know(tmp_path):
+    rows = [f"03/04/2026 {hour}:00,{hour % 5}" for hour in range(8, 17)]
+    (meter := tmp_path / "m.csv").write_text('time,"a ""b""\\"\n' + "\n".join(rows))
+    site_file, site, questions = drafted(meter)
+    assert site["power"]["column"] == 'a "b"\\'
+    for key in ("unit", "time_format", "capacity_kw"):
+        assert f"{key}: TODO" in questions and key not in site | site["power"]
+    with pytest.raises(InputError, match="capacity_kw"):
+        look_over(site_file)
+    assert (
+        "already exists"
+        in run(
+            "edge-train",
+            "init",
+            meter,
+            "--latitude",
+            1,
+            "--longitude",
+            1,
+            "-o",
+            site_file,
+            status=2,
+        ).stderr
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "energy_kwh", "most_kw"),
+    [
+        ("enphase_hourly", (52, 5), 2000.524, 3.4),
+        ("sma_webui_5min", (52, 5), 600.502, 8),
+        ("influx_chronograf_counter", (52, 5), 622.6, 6.2),
+        ("sma_sunnyexplorer", (-33.9, 151.2), 15.183, 3),
+        ("sma_sunnybeam", (50, 9), 3.537, 0.8),
+    ],
+)
+def test_real_meter_files_give_their_energy(data, tmp_path, name, place, energy_kwh, most_kw):
+    (meter := tmp_path / "meter.csv").symlink_to(data / "meters" / f"{name}.csv")
+    site_file = drafted(meter, place)[0]
+    for step in (60, 15):
+        site_file.write_text(site_file.read_text().replace("minutes = 60", f"minutes = {step}"))
+        overview = look_over(site_file)
+        assert np.nansum(overview.power.power_kw) * step / 60 == pytest.approx(energy_kwh, abs=1e-6)
+        assert step == 15 or np.nanmax(overview.power.power_kw) < most_kw
+        assert step == 15 or {finding.severity for finding in overview.findings} <= {"left out"}
+
+
+def test_the_demo_leaves_a_working_example(tmp_path):
+    assert "simulated" in run("edge-train", "demo", cwd=tmp_path).stdout
+    demo = tmp_path / "demo"
+    again = run("edge-runtime", "forecast", demo / "demo.onnx", demo / "weather.json").stdout
+    assert (
+        json.loads(again)["power_kw"]
+        == json.loads((demo / "forecast.json").read_text())["power_kw"]
+    )
+    run("edge-runtime", "check", demo / "device.toml")
+    assert "<polygon" in (demo / "forecast.svg").read_text()
