@@ -13,6 +13,7 @@ from tests.support.weather import simulated, today
 
 UNITS = {
     "shortwave_radiation": "W/m²",
+    "direct_radiation": "W/m²",
     "diffuse_radiation": "W/m²",
     "direct_normal_irradiance": "W/m²",
     "temperature_2m": "°C",
@@ -43,6 +44,7 @@ class OpenMeteo(ThreadingHTTPServer):
         ghi, cloud = hours.variables["ghi"], hours.variables["cloud_cover"]
         series = {
             "shortwave_radiation": ghi,
+            "direct_radiation": ghi * (1 - cloud / 100),
             "diffuse_radiation": ghi * cloud / 100,
             "direct_normal_irradiance": ghi * (1 - cloud / 100),
             "temperature_2m": hours.variables["temp_air"],

@@ -61,7 +61,7 @@ def test_forward_selection_equals_scikit_learns():
         quadratic, n_features_to_select=3, cv=[(everything, everything)]
     )
     assert (
-        sorted(forward_selection(X, y, 3))
+        sorted(forward_selection(X, y, 3, 2))
         == theirs.fit(X, y).get_support(True).tolist()
         == [2, 4, 7]
     )

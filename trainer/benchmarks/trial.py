@@ -94,7 +94,7 @@ def _baseline(
     if recipe == "benchmark":
         year_before = weather.between(start - 365 * DAY, end - 365 * DAY).grid
         return np.repeat(earlier.measured_kw(year_before)[:, None], len(LEVELS), axis=1)
-    inputs, scaled, share = select_inputs(prepare(earlier).examples, seed=0)
+    inputs, scaled, share = select_inputs(prepare(earlier).examples, 0, linear=recipe == "tqr1")
     near = cleaned(weather.between(start - DAY, end), list(weather.variables))
     matrix = feature_matrix(near, inputs.features)[near.grid.row(start) :]
     if recipe == "knnqr":

@@ -55,6 +55,7 @@ def date_order(days: Collection[Day], declared: str | None) -> str:
     if len({tuple(numbers) for numbers in possible.values()}) > 1:
         example = "/".join(f"{number:02}" for number in doubtful[-1].numbers)
         choices = " or ".join(f'"{_FORMATS[order]}"' for order in possible)
+        choices = choices.replace("%Y", "%y") if short_years else choices
         raise AmbiguousDates(
             f"day and month could be swapped in dates like {example}; set time_format = {choices}"
         )

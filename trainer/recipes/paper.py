@@ -54,13 +54,13 @@ class PaperModel:
         return graph.op("Where", day, shares, 0.0)
 
 
-def forward_selection(candidates: Floats, target: Floats, count: int) -> list[int]:
-    """Each time, the column that most lowers the squared error of a quadratic fit."""
+def forward_selection(candidates: Floats, target: Floats, count: int, degree: int) -> list[int]:
+    """Each time, the column that most lowers the squared error of a polynomial fit."""
     columns = (candidates - candidates.mean(axis=0)) / np.maximum(candidates.std(axis=0), 1e-6)
     chosen: list[int] = []
 
     def explained(column: int) -> float:
-        terms = monomials(columns[:, [*chosen, column]], 2)
+        terms = monomials(columns[:, [*chosen, column]], degree)
         products = terms.T @ target
         return float(
             products @ np.linalg.solve(terms.T @ terms + 1e-6 * np.eye(len(products)), products)
@@ -71,7 +71,7 @@ def forward_selection(candidates: Floats, target: Floats, count: int) -> list[in
     return chosen
 
 
-def select_inputs(examples: Examples, seed: int) -> tuple[Inputs, Floats, Floats]:
+def select_inputs(examples: Examples, seed: int, linear: bool) -> tuple[Inputs, Floats, Floats]:
     """The inputs, their daylight rows scaled to 0..1, and those rows' power."""
     hour = HOUR // examples.weather.grid.step
     candidates = tuple(
@@ -82,7 +82,10 @@ def select_inputs(examples: Examples, seed: int) -> tuple[Inputs, Floats, Floats
     )
     matrix = examples.matrix(candidates, seed)
     rows = ~np.isnan(examples.share) & (matrix[:, 0] > NIGHT_W_M2)
-    chosen = [*forward_selection(matrix[rows], examples.share[rows], _SELECTED), 0]
+    chosen = [
+        *forward_selection(matrix[rows], examples.share[rows], _SELECTED, 1 if linear else 2),
+        0,
+    ]
     matrix = matrix[rows][:, chosen]
     lowest, span = matrix[:, :-1].min(axis=0), np.ptp(matrix[:, :-1], axis=0)
     inputs = Inputs(tuple(candidates[i] for i in chosen), lowest, 1 / np.maximum(span, 1e-3))
@@ -93,7 +96,8 @@ def fit_paper(
     examples: Examples, settings: ModelSettings, regressor: Any, progress: Progress
 ) -> PaperModel:
     progress("selecting features")
-    inputs, scaled, share = select_inputs(examples, settings.seed)
+    linear = regressor is None and settings.recipe == "poly1"
+    inputs, scaled, share = select_inputs(examples, settings.seed, linear)
     epsilon = np.inf if settings.epsilon is None else settings.epsilon
     progress(f"filtering {len(share):,} daylight intervals, and fitting")
     if regressor is None and settings.recipe.startswith("poly"):

@@ -55,10 +55,11 @@ def timed(minutes, values, start=EIGHT):
 @pytest.mark.parametrize(
     "spelling",
     [
-        "%d.%m.%Y %H:%M", "%m/%d/%Y %I:%M %p", "%d/%m/%y %H:%M:%S", "%Y/%m/%d %H:%M", "%d-%b-%Y %H:%M",
-        '"%A, %B %d, %Y %I:%M %p"', "%d. Juni %Y %H.%M", "%Y%m%d %H:%M", "%Y%m%dT%H%M%S", "%Y%m%d%H%M",
-        "%Y-%m-%d %H:%M DST", "%Y-%m-%d %H:%M CEST", "%Y-%m-%dT%H:%M:%S.000+02:00", "%Y-%m-%d %H:%M:%S +0200",
-        "%a %b %d %H:%M:%S %Y", "%H:%M %d.%m.%Y", "%Y年%m月%d日 %H:%M", "%m/%d/%Y %I %p",
+        "%d.%m.%Y %H:%M", "%m/%d/%Y %I:%M %p", "%m/%d/%y %H:%M:%S", "%Y/%m/%d %H:%M",
+        "%d-%b-%Y %H:%M", '"%A, %B %d, %Y %I:%M %p"', "%d. Juni %Y %H.%M", "%Y%m%d %H:%M",
+        "%Y%m%dT%H%M%S", "%Y%m%d%H%M", "%Y-%m-%d %H:%M DST", "%Y-%m-%d %H:%M CEST",
+        "%Y-%m-%dT%H:%M:%S.000+02:00", "%Y-%m-%d %H:%M:%S +0200", "%a %b %d %H:%M:%S %Y",
+        "%H:%M %d.%m.%Y", "%Y年%m月%d日 %H:%M", "%m/%d/%Y %I %p",
     ],
 )  # fmt: skip
 def test_date_spellings(read, spelling):
@@ -75,17 +76,21 @@ def test_unix_times(read, scale):
 FORMS = {
     "tabs and decimal commas": PLAIN.replace(",", "\t").replace(".", ","),
     "semicolons in UTF-16": PLAIN.replace(",", ";").replace("\n", "\r\n").encode("utf-16"),
-    "a code page and a preamble": ("Süd;seit 2019\nExport;14.06.2026 18:00\n\n" + PLAIN.replace(",", ";")).encode("cp1252"),
+    "a code page and a preamble": (
+        "Süd;seit 2019\nExport;14.06.2026 18:00\n\n" + PLAIN.replace(",", ";")
+    ).encode("cp1252"),
     "old Mac line ends and capitals": PLAIN.upper().replace("\n", "\r"),
     "a unit row and a total": PLAIN.replace("power\n", " Power \n,[kW]\n") + "Total,3.75\n",
     "a day's total under its date": PLAIN + "2026-06-14,3.75\n",
-    "log lines with a stray quote": PLAIN.replace("0.5\n", '0.5\n"restart\n2026-06-14 10:07 grid lost\n2026-06-14 10:09,---\n'),
+    "log lines with a stray quote": PLAIN.replace(
+        "0.5\n", '0.5\n"restart\n2026-06-14 10:07 grid lost\n2026-06-14 10:09,---\n'
+    ),
     "a repeated header and row": PLAIN + PLAIN,
     "newest first": "time,power\n" + "\n".join(PLAIN.splitlines()[:0:-1]),
     "date and time apart": PLAIN.replace("time", "date,time").replace(" ", ","),
     "units in the cells": PLAIN.replace("0.5", "500 W").replace("1.25", "1.25 kW"),
     "a header on two lines": PLAIN.replace("power", '"Power\n(kW)"'),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -1,0 +1,133 @@
+"""The runtime beside a bare script: memory, start, idle CPU, latency, and 500 sites."""
+
+import queue
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from edge_runtime.grid import Grid
+from edge_runtime.model import load_model
+from edge_runtime.times import HOUR
+from edge_runtime.weather import native
+from edge_runtime.weather.repair import fill_long_gaps
+from edge_runtime.weather.series import Weather
+from tests.benchmarks.measures import cpu_s, memory_mb, scratch_rig
+from tests.support.base import REPOSITORY, until
+from tests.support.replay import readings
+from tests.support.rig import FORECAST, METER, WEATHER, counted
+from tests.support.weather import edited_model, today
+from trainer.demo import plant
+
+MODEL = REPOSITORY / "models" / "zone1.onnx"
+CARD = load_model(MODEL).card
+ALL_OUTPUTS = "[sparkplug]\n[home_assistant]\n[evcc]"
+
+
+def weather(seed):
+    """48 simulated hours with all 12 of the model's variables."""
+    grid = Grid(today(), HOUR, 48, CARD.place)
+    given = plant.simulate(grid, seed)[0]
+    padded = Weather(grid, {name: given.get(name) for name in CARD.variables})
+    whole = fill_long_gaps(padded, CARD.stand_ins)[0].variables
+    variables = {name: values.round(2).clip(0) for name, values in whole.items()}
+    return native.encode(replace(padded, variables=variables, issued_at=int(time.time())))
+
+
+def start_runtime(rig):
+    """Seconds until READY=1."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(address := str(rig.folder / "notify"))
+        began = time.perf_counter()
+        rig.spawn(NOTIFY_SOCKET=address)
+        manager.recv(100)
+        return time.perf_counter() - began
+
+
+def latencies_ms(rig):
+    """Runtime and echo take turns, so both meet the same machine."""
+    arrivals, client = queue.SimpleQueue(), rig.client(FORECAST, "echo/out")
+    client.paho.on_message = lambda _c, _u, m: m.retain or arrivals.put(time.perf_counter())
+    samples = []
+    for seed in range(1, 401):
+        payload = weather(seed)
+        for topic in (WEATHER, "echo/in"):
+            time.sleep(0.02)
+            began = time.perf_counter()
+            client.paho.publish(topic, payload, qos=1)
+            samples.append(1000 * (arrivals.get(timeout=10) - began))
+    return np.median(np.reshape(samples, (-1, 2)), axis=0)
+
+
+def one_site(outputs):
+    with scratch_rig() as rig:
+        rig.model.write_bytes(edited_model(source=MODEL, site="roof"))
+        rig.configure(rest=outputs)
+        rig.broker.start()
+        ready_s, scada = start_runtime(rig), rig.client()
+        scada.send(WEATHER, weather(0), retain=True)
+        (answer := rig.folder / "answer").write_bytes(scada.latest(FORECAST, decode=bytes))
+        for start in range(today(), today() + 30 * HOUR if outputs else 0, HOUR):
+            for reading in readings(start, HOUR, 0.0):
+                scada.send(METER, reading)
+        scada.close()
+
+        began = time.perf_counter()
+        command = [
+            sys.executable,
+            Path(__file__).with_name("bare.py"),
+            MODEL,
+            str(rig.broker.port),
+            answer,
+        ]
+        bare = subprocess.Popen(command, stdout=subprocess.PIPE)
+        rig.callback(bare.kill)
+        bare.stdout.readline()
+        bare_ready_s = time.perf_counter() - began
+        ours_ms, echo_ms = latencies_ms(rig)
+        time.sleep(6)
+        idle_s = [-cpu_s(process.pid) for process in (rig.process, bare)]
+        time.sleep(62)
+        idle = 100 * np.add(idle_s, [cpu_s(rig.process.pid), cpu_s(bare.pid)]) / 62
+        peak_mb = memory_mb(rig.process.pid)
+        print("All outputs and a meter" if outputs else "Default outputs")
+        for name, ours, theirs in (
+            ("peak memory, MB", peak_mb, memory_mb(bare.pid)),
+            ("ready after, s", ready_s, bare_ready_s),
+            ("idle CPU, %", *idle),
+            ("median latency, ms", ours_ms, echo_ms),
+        ):
+            print(f"  {name:20} {ours:8.3f}  bare {theirs:8.3f}  ratio {ours / theirs:.2f}")
+        print(f"  saved weather: {(rig.state / 'roof' / 'weather').stat().st_size} bytes")
+        return peak_mb
+
+
+def many_sites(count, one_site_mb):
+    with scratch_rig() as rig:
+        names = ["roof", *(f"site{number}" for number in range(1, count))]
+        for name in names:
+            (rig.folder / f"{name}.onnx").write_bytes(edited_model(source=MODEL, site=name))
+        rig.configure(rest="".join(f'[[sites]]\nmodel = "{name}.onnx"\n' for name in names[1:]))
+        rig.broker.start()
+        scada = rig.client("pv/+/status", "pv/+/forecast")
+        ready_s = start_runtime(rig)
+        until(lambda: len(scada.heard) >= count)
+        for seed in (1, 2, 3):
+            for name in names:
+                scada.send(f"weather/{name}/forecast", weather(seed), wait=False)
+            for name in names:
+                counted(scada, "accepted", seed, f"pv/{name}/status")
+        peak_mb = memory_mb(rig.process.pid)
+        print(
+            f"{count} sites: ready after {ready_s:.1f} s, peak {peak_mb:.0f} MB, {(peak_mb - one_site_mb) / (count - 1):.3f} MB for each further site"
+        )
+
+
+if __name__ == "__main__":
+    default_mb = one_site("")
+    one_site(ALL_OUTPUTS)
+    many_sites(500, default_mb)

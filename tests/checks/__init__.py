@@ -1,0 +1,1 @@
+"""Checks against other software that are too slow for CI. Run as python -m tests.checks.NAME."""
