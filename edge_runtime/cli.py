@@ -1,6 +1,5 @@
 """The `edge-runtime` commands. Each imports only what it needs, to keep the service small."""
 
-import logging
 import sys
 import time
 from pathlib import Path
@@ -10,7 +9,7 @@ import msgspec
 import typer
 
 from edge_runtime.config import load_device, read_secret
-from edge_runtime.console import make_app
+from edge_runtime.console import make_app, start_logging
 from edge_runtime.errors import InputError, blame, suggestion
 from edge_runtime.files import read_bytes, write_atomically
 
@@ -20,17 +19,12 @@ Config = Annotated[Path, typer.Option("--config", "-c", help="The device file.")
 ConfigArgument = Annotated[Path | None, typer.Argument(help="The same as --config.")]
 
 
-def _start_logging() -> None:
-    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
-
-
 @app.command()
 def run(file: ConfigArgument = None, config: Config = DEFAULT_CONFIG) -> None:
     """Serve the device file's sites until stopped. SIGHUP takes up new model files."""
-    from edge_runtime.service.loop import Service
+    from edge_runtime.service.loop import serve
 
-    _start_logging()
-    Service(load_device(file or config), file or config).run()
+    serve(file or config)
 
 
 @app.command()
@@ -118,7 +112,7 @@ def feed(
     """Poll Open-Meteo for the weather that each model needs, and publish it."""
     from edge_runtime.feed import Feeder
 
-    _start_logging()
+    start_logging()
     feeder = Feeder(load_device(file or config), file or config)
     if once:
         raise typer.Exit(0 if feeder.run_once() else 1)

@@ -1,15 +1,20 @@
 """How both commands end: 0 done, 2 bad input with one clear message, 1 otherwise."""
 
 import io
+import logging
 import sys
 from collections.abc import Callable
-
-import typer
+from typing import TYPE_CHECKING
 
 from edge_runtime.errors import InputError
 
+if TYPE_CHECKING:
+    import typer
 
-def make_app(summary: str) -> typer.Typer:
+
+def make_app(summary: str) -> "typer.Typer":
+    import typer
+
     return typer.Typer(
         help=summary,
         add_completion=False,
@@ -17,6 +22,10 @@ def make_app(summary: str) -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+
+
+def start_logging() -> None:
+    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
 
 
 def run_command(app: Callable[[], object]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edge_runtime.arrays import Floats
+from edge_runtime.arrays import LEVELS, Floats
 from edge_runtime.card import Card
 from edge_runtime.errors import InputError
 from edge_runtime.features import feature_matrix, reach
@@ -90,11 +90,13 @@ def make_forecast(model: Model, known: Weather, grid: Grid, flags: tuple[str, ..
         margin = reach(card.features) * grid.step
         known = known.between(grid.start - margin, grid.end + margin)
     first = known.grid.row(grid.start)
-    power_kw = model.run(feature_matrix(known, card.features)[first : first + grid.size])
-    if not np.isfinite(power_kw).all():
+    lit = np.flatnonzero(~grid.dark)
+    daytime_kw = model.run(feature_matrix(known, card.features)[first + lit])
+    if not np.isfinite(daytime_kw).all():
         raise InputError("the model gives no finite numbers for this weather; check its values")
-    power_kw[grid.dark] = 0.0  # the paper's recipes know night from the irradiance alone
-    return Forecast(card, model.id, grid, valid_quantiles(power_kw, card.capacity_kw), flags)
+    power_kw = np.zeros((grid.size, len(LEVELS)))
+    power_kw[lit] = valid_quantiles(daytime_kw, card.capacity_kw)
+    return Forecast(card, model.id, grid, power_kw, flags)
 
 
 def with_power(forecast: Forecast, power_kw: Floats, flag: str) -> Forecast:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ class Grid:
         climb = math.cos(math.radians(self.place.latitude)) * math.pi * self.step / DAY
         return self.sun[2] + climb * np.abs(self.sun[0])
 
-    @property
+    @cached_property
     def dark(self) -> Bools:
         return self.sun_peak < _SUNSET
 
@@ -60,7 +60,7 @@ class Grid:
         """The divisor of clearness, in W/m2. The offset keeps the ratio calm at dawn."""
         return sun.SOLAR_CONSTANT_W_M2 * np.maximum(self.sun[2], 0.0) + 60.0
 
-    @property
+    @cached_property
     def solar_days(self) -> Ints:
         """A day number that changes at solar midnight, so that no daylight is split."""
         return (self.starts + self.step // 2 + round(self.place.longitude * 240)) // DAY
@@ -86,3 +86,9 @@ class Grid:
         first = onto.row(self.start)
         carried[first : first + len(shared)] = shared
         return carried
+
+
+@lru_cache(maxsize=8)
+def shared_grid(start: int, step: int, size: int, place: Place) -> Grid:
+    """A day's updates mostly cover the same span, and then share one computation of the sun."""
+    return Grid(start, step, size, place)

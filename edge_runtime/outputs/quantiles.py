@@ -6,21 +6,17 @@ import msgspec
 
 from edge_runtime.arrays import LEVELS
 from edge_runtime.mqtt.message import Message
+from edge_runtime.outputs.matrix_json import matrix_json
 from edge_runtime.outputs.view import Issue
 from edge_runtime.payloads import ForecastPayload
 from edge_runtime.times import format_time
 
-# Writing numbers is the largest cost on the way out, so the rows that never change are ready.
-_NIGHT: Any = msgspec.Raw(msgspec.json.encode([0.0] * len(LEVELS)))
 _LEVELS: Any = msgspec.Raw(msgspec.json.encode(LEVELS.tolist()))
 
 
 def forecast_json(issue: Issue) -> bytes:
     forecast = issue.forecast
-    rows: list[Any] = [
-        msgspec.Raw(msgspec.json.encode(row.tolist())) if row[-1] else _NIGHT
-        for row in forecast.power_kw
-    ]
+    rows: Any = msgspec.Raw(matrix_json(forecast.power_kw, forecast.card.capacity_kw))
     payload = ForecastPayload(
         **issue.heading(),
         start=format_time(forecast.grid.start),

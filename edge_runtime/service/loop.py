@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from edge_runtime.config import Device
+from edge_runtime.config import Device, load_device
+from edge_runtime.console import start_logging
 from edge_runtime.errors import InputError
 from edge_runtime.mqtt.link import Link
 from edge_runtime.mqtt.message import Message
@@ -31,6 +32,11 @@ _LONGEST_SLEEP_S = 2.0
 _TURN_S = 0.02
 _MOST_WAITING_BYTES = 4_000_000
 _NOTABLE_JUMP_S = 60
+
+
+def serve(config: Path) -> None:
+    start_logging()
+    Service(load_device(config), config).run()
 
 
 class Service:

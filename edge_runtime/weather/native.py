@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from edge_runtime.errors import InputError
-from edge_runtime.grid import Grid, Place
+from edge_runtime.grid import Place, shared_grid
 from edge_runtime.times import MINUTE, format_time, parse_time
 from edge_runtime.weather.series import Weather
 from edge_runtime.weather.stamped import check_place, check_step
@@ -38,11 +38,11 @@ def read(document: dict[str, Any], place: Place, most: int) -> Weather:
         )
     start, step = parse_time(message.start, need_offset=True), message.step_minutes * MINUTE
     check_step(start, step)
-    grid = Grid(start, step, lengths.pop(), place)
-    if grid.size > most:
+    if (size := lengths.pop()) > most:
         raise InputError(f"the horizon is above the limit of {most} steps; send fewer days")
     issued = None if message.issued_at is None else parse_time(message.issued_at, need_offset=True)
     table = np.array(list(message.variables.values()), dtype=float)
+    grid = shared_grid(start, step, size, place)
     return Weather(grid, dict(zip(message.variables, table, strict=True)), issued)
 
 

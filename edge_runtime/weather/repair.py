@@ -1,6 +1,7 @@
 """Gaps filled the same way in training and on the device."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,14 +18,19 @@ def fill_short_gaps(weather: Weather, names: Sequence[str]) -> tuple[Weather, li
     """Only the named variables, with impossible values taken as gaps, and flags for the fills."""
     grid = weather.grid
     table = np.array([weather.get(name) for name in names])
-    limits = np.array([VARIABLES.get(name, PLAIN_NUMBER)[1:] for name in names])
-    valid = (table >= limits[:, :1]) & (table <= limits[:, 1:])
+    lowest, highest = _limits(tuple(names))
+    valid = (table >= lowest) & (table <= highest)
     flags = []
     for index in np.flatnonzero(~valid.all(axis=1)).tolist():
         table[index, ~valid[index]] = np.nan
         if _fill(table[index], names[index] in SOLAR, grid):
             flags.append(f"filled:{names[index]}")
     return Weather(grid, dict(zip(names, table, strict=True)), weather.issued_at), flags
+
+
+@lru_cache(maxsize=64)
+def _limits(names: tuple[str, ...]) -> Floats:
+    return np.array([VARIABLES.get(name, PLAIN_NUMBER)[1:] for name in names]).T[:, :, None]
 
 
 def _fill(values: Floats, solar: bool, grid: Grid) -> bool:

@@ -73,9 +73,8 @@ def accuracy():
         for index, name in enumerate(NAMES):
             scores = pool([metrics[index] for metrics, _ in results])
             loss_kw = scores.pinball_pct * datasets[0].site.capacity_kw / 100
-            print(
-                f"{group:10} {name:16} loss {scores.pinball_pct:.3f} % ({loss_kw:.4g} kW), P10-P90 {scores.coverage_pct:.1f} %"
-            )
+            loss = f"{scores.pinball_pct:.3f} % ({loss_kw:.4g} kW)"
+            print(f"{group:10} {name:16} loss {loss}, P10-P90 {scores.coverage_pct:.1f} %")
         print(
             f"{group:10} {energy_scores(np.concatenate([days for _, days in results]))}", flush=True
         )

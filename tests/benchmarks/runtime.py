@@ -48,19 +48,21 @@ def start_runtime(rig):
         return time.perf_counter() - began
 
 
-def latencies_ms(rig):
-    """Runtime and echo take turns, so both meet the same machine."""
+def latencies_ms(rig, pause_s):
+    """Runtime and echo take turns in blocks, so both meet the same machine."""
     arrivals, client = queue.SimpleQueue(), rig.client(FORECAST, "echo/out")
     client.paho.on_message = lambda _c, _u, m: m.retain or arrivals.put(time.perf_counter())
-    samples = []
-    for seed in range(1, 401):
-        payload = weather(seed)
-        for topic in (WEATHER, "echo/in"):
-            time.sleep(0.02)
-            began = time.perf_counter()
-            client.paho.publish(topic, payload, qos=1)
-            samples.append(1000 * (arrivals.get(timeout=10) - began))
-    return np.median(np.reshape(samples, (-1, 2)), axis=0)
+    samples = {WEATHER: [], "echo/in": []}
+    for block in range(8):
+        payloads = [weather(1 + 50 * block + number) for number in range(50)]
+        for topic, own in samples.items():
+            for payload in payloads:
+                time.sleep(pause_s)
+                began = time.perf_counter()
+                client.paho.publish(topic, payload, qos=1)
+                own.append(1000 * (arrivals.get(timeout=10) - began))
+    client.close()
+    return np.median(list(samples.values()), axis=1)
 
 
 def one_site(outputs):
@@ -88,7 +90,7 @@ def one_site(outputs):
         rig.callback(bare.kill)
         bare.stdout.readline()
         bare_ready_s = time.perf_counter() - began
-        ours_ms, echo_ms = latencies_ms(rig)
+        paced_ms, unpaced_ms = latencies_ms(rig, 0.02), latencies_ms(rig, 0)
         time.sleep(6)
         idle_s = [-cpu_s(process.pid) for process in (rig.process, bare)]
         time.sleep(62)
@@ -99,7 +101,8 @@ def one_site(outputs):
             ("peak memory, MB", peak_mb, memory_mb(bare.pid)),
             ("ready after, s", ready_s, bare_ready_s),
             ("idle CPU, %", *idle),
-            ("median latency, ms", ours_ms, echo_ms),
+            ("latency, ms", *paced_ms),
+            ("  back to back, ms", *unpaced_ms),
         ):
             print(f"  {name:20} {ours:8.3f}  bare {theirs:8.3f}  ratio {ours / theirs:.2f}")
         print(f"  saved weather: {(rig.state / 'roof' / 'weather').stat().st_size} bytes")
@@ -122,9 +125,8 @@ def many_sites(count, one_site_mb):
             for name in names:
                 counted(scada, "accepted", seed, f"pv/{name}/status")
         peak_mb = memory_mb(rig.process.pid)
-        print(
-            f"{count} sites: ready after {ready_s:.1f} s, peak {peak_mb:.0f} MB, {(peak_mb - one_site_mb) / (count - 1):.3f} MB for each further site"
-        )
+        each_mb = (peak_mb - one_site_mb) / (count - 1)
+        print(f"{count} sites: ready after {ready_s:.1f} s, {each_mb:.3f} MB for each further site")
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ def main():
         python = ["env", "-i", f"PYTHONHOME={root}/usr", f"PYTHONPATH={folder}/site"]
         python += [shutil.which("qemu-aarch64-static"), "-cpu", "cortex-a53", "-L", root]
         python += [root / "usr/bin/python3.11", "-P"]
-        facts = "import platform, edge_runtime, onnxruntime as o; print(platform.machine(), o.__version__)"
+        facts = "import os, edge_runtime, onnxruntime as o; print(os.uname()[4], o.__version__)"
         print(machine := subprocess.check_output([*python, "-c", facts], text=True), end="")
         assert machine.startswith("aarch64")
         payload = weather(0)

@@ -181,3 +181,4 @@ def test_an_output_that_is_off_is_not_imported(rig, on):
     in_state(scada, "ok")
     for name in ("sparkplug", "evcc", "home_assistant"):
         assert (f"outputs.{name}" in rig.log.read_text()) == on
+    assert "typer" not in rig.log.read_text()
