@@ -38,7 +38,7 @@ class Broker(Table, frozen=True, kw_only=True):
 
 
 class SiteEntry(Table, frozen=True, kw_only=True):
-    model: str
+    model: Annotated[str, msgspec.Meta(min_length=1)]
     weather_topic: str | None = None
     meter_topic: str | None = None
     meter_unit: Literal["W", "kW", "MW"] = "kW"

@@ -1,5 +1,6 @@
 """Users' names as harmless text in topics, paths and spreadsheets."""
 
+import re
 from urllib.parse import quote
 
 from edge_runtime.errors import InputError
@@ -16,7 +17,11 @@ def escape(name: str) -> str:
 
 
 def check_name(name: str) -> None:
-    if not name.strip() or not name.isprintable() or len(escape(name)) > _LONGEST:
+    if (
+        not name.strip()
+        or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name)
+        or len(escape(name)) > _LONGEST
+    ):
         raise InputError(
             f"the name {name[:40]!r} is empty, too long or has control characters; "
             "choose a short, printable one"

@@ -1,7 +1,8 @@
 """Time is whole Unix seconds inside, and ISO 8601 in UTC outside."""
 
 from datetime import UTC, date, datetime, time
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from functools import lru_cache
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from edge_runtime.errors import InputError
 
@@ -32,10 +33,14 @@ def format_time(time_s: float) -> str:
     return datetime.fromtimestamp(int(time_s), UTC).isoformat()[:19] + "Z"
 
 
+@lru_cache(maxsize=1024)
 def time_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
+        known = {zone.lower(): zone for zone in available_timezones()}
+        if name.lower() in known:
+            return ZoneInfo(known[name.lower()])
         raise InputError(f"unknown timezone {name!r}; use a name like 'Europe/Berlin'") from None
 
 

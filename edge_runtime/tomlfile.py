@@ -28,8 +28,8 @@ def load_toml(path: Path, kind: type[T]) -> T:
                 f"not valid TOML ({error}); put text in straight quotes, and a path with "
                 "backslashes in single quotes"
             ) from None
-        if document.pop("format", FORMAT) != FORMAT:
-            raise InputError(f"this release reads format = {FORMAT} only; upgrade nnqf-edge")
+        if (given := document.pop("format", FORMAT)) != FORMAT:
+            raise InputError(f"this release reads format = {FORMAT}, not {given!r}; upgrade it")
         try:
             return msgspec.convert(document, kind)
         except msgspec.ValidationError as error:

@@ -1,4 +1,5 @@
 import os
+import subprocess
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -35,7 +36,15 @@ def data():
 
 @pytest.fixture(scope="session")
 def tool():
-    return lambda name: find_tool(name) or pytest.skip(f"{name} is not installed")
+    trials = {"unshare": ["-rnm", "true"], "strace": ["true"]}
+
+    def find(name):
+        path = find_tool(name) or pytest.skip(f"{name} is not installed")
+        if name in trials and subprocess.run([path, *trials[name]], capture_output=True).returncode:
+            pytest.skip(f"this system does not allow {name}")
+        return path
+
+    return find
 
 
 @pytest.fixture(scope="session")

@@ -16,6 +16,7 @@ from edge_runtime.live.scoring import Scoreboard
 from edge_runtime.times import DAY, HOUR
 
 _LATEST_READING = 2 * HOUR
+_CORRECTION_LASTS = 60 * DAY
 _FEWEST_HOURS = 2
 _COVERED_PANELS = 0.25
 
@@ -58,7 +59,11 @@ class Tracker:
 
     @property
     def correction(self) -> Correction:
-        return self.state.calibration.correction if self._calibrate else Correction()
+        until, forecast = self.state.scoreboard.until, self._forecast
+        meter_is_gone = until and forecast and forecast.grid.start - until > _CORRECTION_LASTS
+        if meter_is_gone or not self._calibrate:
+            return Correction()
+        return self.state.calibration.correction
 
     def stand(self, forecast: Forecast, issued_at: int | None) -> None:
         """A new uncorrected forecast. It counts only for intervals that begin after its issue."""

@@ -27,6 +27,8 @@ class WeatherMessage(msgspec.Struct, omit_defaults=True):
 
 
 def read(document: dict[str, Any], place: Place, most: int) -> Weather:
+    if isinstance(minutes := document.get("step_minutes"), float) and minutes.is_integer():
+        document["step_minutes"] = int(minutes)  # JSON has one kind of number
     message = msgspec.convert(document, WeatherMessage)
     if message.latitude is not None and message.longitude is not None:
         check_place(Place(message.latitude, message.longitude), place)

@@ -112,8 +112,10 @@ def one_site(outputs):
 def many_sites(count, one_site_mb):
     with scratch_rig() as rig:
         names = ["roof", *(f"site{number}" for number in range(1, count))]
-        for name in names:
-            (rig.folder / f"{name}.onnx").write_bytes(edited_model(source=MODEL, site=name))
+        for number, name in enumerate(names):  # copulas of their own, so that no cache is shared
+            copula = {"shared": 0.1, "fading": 0.8, "fade_hours": 1 + number / 1000}
+            file = edited_model(source=MODEL, site=name, copula=copula)
+            (rig.folder / f"{name}.onnx").write_bytes(file)
         rig.configure(rest="".join(f'[[sites]]\nmodel = "{name}.onnx"\n' for name in names[1:]))
         rig.broker.start()
         scada = rig.client("pv/+/status", "pv/+/forecast")

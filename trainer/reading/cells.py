@@ -107,7 +107,7 @@ def _delimited(data: bytes, encoding: str | None) -> Cells:
 
     def lines() -> Iterator[str]:
         try:
-            for number, line in enumerate(io.TextIOWrapper(io.BytesIO(data), encoding)):
+            for number, line in enumerate(io.TextIOWrapper(io.BytesIO(data), encoding, "replace")):
                 if number > MOST_ROWS:
                     raise _too_many_rows()
                 yield line
@@ -134,13 +134,10 @@ def _delimited(data: bytes, encoding: str | None) -> Cells:
 
 def _unmarked_encoding(data: bytes) -> str:
     """A legacy code page only affects names, and a name that is not found says so."""
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return encoding
-    return "latin-1"
+    head = data[:1_000_000].decode(errors="replace")
+    broken = head.count("\ufffd")
+    sound = len(head) - len(head.encode("ascii", errors="ignore")) - broken
+    return "utf-8" if sound >= broken else "cp1252"
 
 
 def _separator(sample: list[str]) -> str | None:

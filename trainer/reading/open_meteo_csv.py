@@ -30,6 +30,8 @@ def read_open_meteo(table: Table, source: Source, place: Place, notes: list[str]
         latitude, longitude, offset = (
             float(facts[key].replace(",", ".")) for key in ("latitude", "longitude", _OFFSET)
         )
+        if offset % 900 or not (abs(latitude) <= 90 and abs(longitude) <= 360):
+            raise ValueError
     except (IndexError, KeyError, ValueError):
         raise InputError("the Open-Meteo preamble is damaged; download the file again") from None
     check_place(Place(latitude, longitude), place)

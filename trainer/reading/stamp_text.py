@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -125,6 +126,9 @@ def _day(text: str) -> Day | None:
     text = re.sub(r"(?<=\d)(t$|st\b|nd\b|rd\b|th\b)|\b(at|of|de|um)\b", " ", text)
     if re.fullmatch(r"(19|20)\d{6}", text := text.strip()):
         return Day((int(text[:4]), int(text[4:6]), int(text[6:])), "ymd")
+    if re.fullmatch(r"[3-6]\d{4}", text):
+        counted = date(1970, 1, 1) + timedelta(days=int(text) - _EXCEL_1970)
+        return Day((counted.year, counted.month, counted.day), "ymd")
     if re.search(r"[^a-z0-9\s,./年月日-]", text):
         return None
     words, digits = re.findall(r"[a-z]+", text), re.findall(r"[0-9]+", text)

@@ -123,7 +123,11 @@ class Table:
             for index, texts in targets:
                 texts.append(row[index])
         if not numbers:
-            raise InputError(f"no row has {source.where}; correct `where`")
+            seen = {cell(row, index) for row in self.sample for index, _ in filters}
+            raise InputError(
+                f"no row has {source.where}, but some have {sorted(seen)[:8]}; correct `where`, "
+                "or if letters look wrong, set `encoding`"
+            )
         return np.array(numbers), picked
 
 

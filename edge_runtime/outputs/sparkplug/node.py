@@ -34,7 +34,7 @@ class Node:
         self._views: dict[str, View] = {}
         self._unsent: dict[str, None] = {}
         self._sent: dict[str, set[int]] = {}
-        self._bd_seq = self._seq = self._host_time = 0
+        self._bd_seq = self._seq = self._state_time = self._online_time = 0
         self._host_online = self._born = self._birth_due = False
 
     def will(self) -> Message:
@@ -57,9 +57,11 @@ class Node:
         except (ValueError, RecursionError) as error:
             log.warning("%s: ignored (%s); send a Sparkplug 3.0 payload", topic, error)
             return
-        if state.timestamp >= self._host_time:
-            self._host_online = state.online
-            self._host_time = state.timestamp if state.online else self._host_time
+        if state.online and state.timestamp >= self._state_time:
+            self._host_online, self._online_time = True, state.timestamp
+        elif not state.online and state.timestamp >= self._online_time:
+            self._host_online = False
+        self._state_time = max(self._state_time, state.timestamp)
 
     def show(self, view: View) -> None:
         self._views[view.site] = view

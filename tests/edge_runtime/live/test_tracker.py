@@ -78,6 +78,8 @@ def test_the_correction_is_bounded_and_clipped_last(model, tmp_path):
     assert_valid(stood, 10)
     assert 1.2 < site.tracker.correction.level <= 1.25 and site.tracker.correction.spread <= 1.5
     assert not stood[WEATHER.grid.dark].any()
+    site.take_weather(encoded(message(WEATHER.grid.end + 61 * DAY)), WEATHER.grid.end + 61 * DAY)
+    assert site.issue.forecast.flags == (), "the correction outlived its meter"
 
 
 class Bench:

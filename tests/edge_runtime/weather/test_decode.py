@@ -87,6 +87,10 @@ def test_weather_for_another_place_is_refused(document):
         decode_message(encoded(document), Place(49.0, -8.4))
 
 
+def test_a_whole_number_may_have_a_point():
+    assert decode_message(encoded(message() | {"step_minutes": 60.0}), HERE).grid.step == HOUR
+
+
 def test_a_providers_null_tail_is_cut():
     document = open_meteo()
     document["hourly"]["shortwave_radiation"][14:] = [None] * 10

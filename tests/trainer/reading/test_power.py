@@ -88,6 +88,10 @@ FORMS = {
     "a repeated header and row": PLAIN + PLAIN,
     "newest first": "time,power\n" + "\n".join(PLAIN.splitlines()[:0:-1]),
     "date and time apart": PLAIN.replace("time", "date,time").replace(" ", ","),
+    "a spreadsheet's day numbers": PLAIN.replace("time", "day,time").replace(
+        "2026-06-14 ", "46187,"
+    ),
+    "UTF-8 with a stray byte": ("Süd, Südost\n" + PLAIN).encode() + b"\x81",
     "units in the cells": PLAIN.replace("0.5", "500 W").replace("1.25", "1.25 kW"),
     "a header on two lines": PLAIN.replace("power", '"Power\n(kW)"'),
 }
@@ -95,7 +99,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_forms_of_a_table(read, form):
-    assert_series(read(FORMS[form]))
+    assert_series(read(FORMS[form], **{"time": ["day", "time"]} if "day numbers" in form else {}))
 
 
 def test_a_workbook_and_a_parquet_file(read):
