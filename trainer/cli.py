@@ -16,6 +16,7 @@ from edge_runtime.files import write_atomically
 from edge_runtime.grid import Place
 from edge_runtime.names import escape
 from edge_runtime.times import parse_time
+from trainer.reading.paths import refuse_overwriting
 from trainer.site_file import ModelSettings, RecipeName
 from trainer.text_table import text_table
 
@@ -69,7 +70,7 @@ def export(
     to_folder = output is not None and (output.is_dir() or not output.suffix)
     if len(all_jobs) == 1 and not to_folder and not scheduler:
         output = output or Path(f"{escape(all_jobs[0].site().name)}.onnx")
-        _refuse_overwriting_input(output)
+        refuse_overwriting(output, all_jobs[0].site_file)
         trained = all_jobs[0].train(progress=_progress)
         write_atomically(output, trained.file)
         print(*summary(trained, output), sep="\n")
@@ -89,11 +90,6 @@ def export(
     raise typer.Exit(exit_status(outcomes))
 
 
-def _refuse_overwriting_input(output: Path) -> None:
-    if output.suffix.lower() in (".toml", ".csv", ".tsv", ".xlsx", ".parquet", ".json"):
-        raise InputError(f"{output}: that is no name for a model; give -o a name ending in .onnx")
-
-
 @app.command()
 def predict(
     model: Path,
@@ -109,6 +105,7 @@ def predict(
         None if start is None else _time("--from", start),
         None if end is None else _time("--to", end),
     )
+    refuse_overwriting(output, site_file)
     for line in write_predictions(model, site_file, *span, output):
         _progress(line)
 
@@ -122,6 +119,8 @@ def check(
     from trainer.checks.overview import look_over
     from trainer.csv_output import write_intervals
 
+    if csv:
+        refuse_overwriting(csv, site_file)
     overview = look_over(site_file)
     errors = [finding.text for finding in overview.findings if finding.severity == "error"]
     print(*overview.lines(), *(f for f in overview.findings if f.severity != "error"), sep="\n")

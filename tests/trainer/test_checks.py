@@ -63,6 +63,14 @@ def test_a_logger_that_ignores_summer_time(tmp_path):
     assert 'timezone = "Etc/GMT-1"' in findings(site_file)
 
 
+def test_a_hills_daily_shadow_is_no_outage_and_no_error(tmp_path):
+    weather, power_kw = simulated(steps=24 * 60)
+    text = findings(
+        plant.write_site(tmp_path, "a", weather, power_kw * (weather.grid.sun[0] < 0.6))
+    )
+    assert text.startswith("warning") and "shaded" in text and "left out" not in text
+
+
 def test_outages_stuck_values_and_marks_are_left_out_and_a_limit_is_not(tmp_path):
     weather, power_kw = simulated(JUNE - 60 * DAY, 24 * 60)
     power_kw = np.minimum(power_kw, 5)

@@ -151,3 +151,12 @@ def test_predict_outside_the_weather_is_an_error(site_file, tmp_path):
         status=2,
     )
     assert "no usable weather" in result.stderr and not (tmp_path / "x").exists()
+
+
+@pytest.mark.parametrize(
+    "command", [["export", "-o"], ["check", "--csv"], ["predict", MODEL, "-o"]]
+)
+def test_no_command_overwrites_the_sites_data(site_file, command):
+    before = (table := site_file.with_suffix(".csv")).read_bytes()
+    assert "own files" in run("edge-train", *command, table, site_file, status=2).stderr
+    assert table.read_bytes() == before

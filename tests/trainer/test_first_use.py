@@ -97,6 +97,14 @@ def test_init_reads_the_label_off_the_sun(tmp_path, open_meteo):
     assert (power["time"], power["unit"], power["label"]) == (["Datum", "Uhrzeit"], "Wh", "end")
 
 
+def test_init_finds_inverters_that_follow_one_another(tmp_path):
+    times = pd.date_range("2026-06-13", periods=2500, freq="5min")
+    rows = [f"{name},{time},{time.hour % 7 + kw}" for kw, name in enumerate("AB") for time in times]
+    (meter := tmp_path / "m.csv").write_text("Device,Time,Power\n,,[kW]\n" + "\n".join(rows))
+    power = drafted(meter)[1]["power"]
+    assert (power["inverter"], power["column"], power["unit"]) == ("Device", "Power", "kW")
+
+
 def test_init_leaves_open_what_it_cannot_know(tmp_path):
     rows = [f"03/04/2026 {hour}:00,{hour % 5}" for hour in range(8, 17)]
     (meter := tmp_path / "m.csv").write_text('time,"a ""b""\\"\n' + "\n".join(rows))

@@ -7,7 +7,7 @@ import numpy as np
 
 from edge_runtime.arrays import Bools, Floats, runs
 from edge_runtime.grid import Grid
-from edge_runtime.times import HOUR
+from edge_runtime.times import DAY, HOUR
 from edge_runtime.weather.irradiance import NO_GHI, irradiance_faults
 from edge_runtime.weather.series import Weather
 from edge_runtime.weather.variables import PLAIN_NUMBER, VARIABLES
@@ -69,7 +69,13 @@ def _outages(share: Floats, ghi: Floats, grid: Grid) -> Bools:
     """Nothing for hours although the weather was bright, or for days where there is no weather."""
     outage = np.zeros(grid.size, dtype=bool)
     bright = np.where(np.isnan(ghi), 0.4 * (grid.sun[2] > 0.2), ghi > 200)
-    for first, stop in runs(share <= 0.001):
+    nothing = share <= 0.001
+    # A hill's shadow comes at the same time on most working days, and must be learned.
+    days, clock = grid.solar_days - grid.solar_days[0], grid.starts % DAY // grid.step
+    working = (np.bincount(days, share > 0.001) > 0)[days] & (bright > 0)
+    shaded = np.bincount(clock, working & nothing) > 0.3 * np.bincount(clock, working)
+    bright = bright * ~(shaded[clock] & working)
+    for first, stop in runs(nothing):
         outage[first:stop] = bright[first:stop].sum() * grid.step > 2 * HOUR
     return outage & ~grid.dark
 

@@ -1,7 +1,7 @@
 """Which columns of a meter export hold time, production and device, and in which unit."""
 
 import re
-from collections import Counter
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +9,13 @@ import numpy as np
 from edge_runtime.arrays import Floats
 from edge_runtime.errors import InputError
 from trainer.onboarding.draft import Draft
+from trainer.reading.cells import Row
 from trainer.reading.numbers import read_numbers
 from trainer.reading.power import KILOWATTS, unit_in_header, unit_named
 from trainer.reading.table import Table, cell, fold
 from trainer.site_file import ColumnName, Source
 
+_MOST_SCANNED_ROWS = 300_000
 _PRODUCTION = re.compile(r"pv|solar|produc|generat|yield|ertrag|erzeug|total|totwh?out|\bac\b")
 _ELECTRIC = re.compile(r"power|energy|leistung|energie|state|value")
 _OTHER = re.compile(
@@ -33,7 +35,8 @@ def column_name(table: Table, index: int) -> ColumnName:
     """A title that names this column alone, preferring one that is more than a unit."""
     titles = [title for title in table.titles(index)[::-1] if table.matches(title) == [index]]
     telling = [title for title in titles if _PRODUCTION.search(fold(title))]
-    return next(iter(telling or titles), index + 1)
+    wordy = [title for title in titles if not re.fullmatch(r"\[.*\]|\(.*\)|\w{1,3}", title)]
+    return next(iter(telling or wordy or titles), index + 1)
 
 
 def find_columns(table: Table, draft: Draft) -> None:
@@ -46,10 +49,13 @@ def find_columns(table: Table, draft: Draft) -> None:
         draft.assumed("time", _names(table, times), "several columns hold times")
     others = [i for i in range(table.width) if i not in {*times, *table.stamp_columns()}]
     others = others or [i for i in range(table.width) if i not in times]
-    device = _device_column(table, times, others)
+    # Inverters may come one after another, so the usual sample would show only the first.
+    body = islice(table.cells.rows(), len(table.header), _MOST_SCANNED_ROWS)
+    scanned = [row for row in body if any(map(str.isdigit, cell(row, times[0])[:8]))]
+    device = _device_column(table, scanned, times, others)
     rows = table.sample
     if device is not None:
-        names = list(dict.fromkeys(cell(row, device) for row in rows))
+        names = list(dict.fromkeys(cell(row, device) for row in scanned))
         rows = [row for row in rows if cell(row, device) == names[0]]
         title = column_name(table, device)
         why = f"this adds up {names[:6]}; to keep one, use where = {{ {title!r} = ... }} instead"
@@ -83,14 +89,19 @@ def _names(table: Table, columns: list[int]) -> ColumnName | list[ColumnName]:
     return names if len(names) > 1 else names[0]
 
 
-def _device_column(table: Table, times: list[int], others: list[int]) -> int | None:
-    stamps = [tuple(cell(row, i) for i in times) for row in table.sample]
+def _device_column(
+    table: Table, rows: list[Row], times: list[int], others: list[int]
+) -> int | None:
+    """One with few values that tells rows of the same time apart, or Home Assistant's."""
+    stamps = [tuple(cell(row, i) for i in times) for row in rows]
+    repeated = len(set(stamps)) < 0.7 * len(stamps)
     for index in others:
-        counts = Counter(cell(row, index) for row in table.sample)
-        pairs = set(zip(stamps, (cell(row, index) for row in table.sample), strict=True))
-        separates = len(set(stamps)) < 0.7 * len(stamps) < 0.8 * len(pairs)
-        if 1 < len(counts) <= 100 and (separates or "entity id" in map(fold, table.titles(index))):
-            return index
+        is_entity = "entity id" in map(fold, table.titles(index))
+        if repeated or is_entity:
+            texts = [cell(row, index) for row in rows]
+            separates = len(set(zip(stamps, texts, strict=True))) > 0.9 * len(rows)
+            if 1 < len(set(texts)) <= 100 and (separates or is_entity):
+                return index
     return None
 
 

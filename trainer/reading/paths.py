@@ -1,11 +1,12 @@
 """The files that a section of the site file names."""
 
+import contextlib
 import glob
 import os
 from pathlib import Path
 
 from edge_runtime.errors import InputError
-from trainer.site_file import Source
+from trainer.site_file import Source, load_site
 
 MOST_BYTES = 500_000_000
 
@@ -26,3 +27,13 @@ def find_files(source: Source, folder: Path, remedy: str = "correct `files`") ->
     if not found:
         raise InputError("`files` is empty; name at least one file")
     return list({path.resolve(): path for path in found}.values())
+
+
+def refuse_overwriting(output: Path, site_file: Path) -> None:
+    """A slip in -o must not destroy the owner's data."""
+    site, inputs = load_site(site_file), [site_file]
+    for source in filter(None, [site.power, site.weather]):
+        with contextlib.suppress(InputError):
+            inputs += find_files(source, site_file.parent)
+    if output.exists() and any(map(output.samefile, inputs)):
+        raise InputError(f"{output}: this is one of the site's own files; choose another name")

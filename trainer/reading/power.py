@@ -86,7 +86,7 @@ def device_spans(
     """One entry per inverter, whether they stand in columns, rows or files."""
     names, unit, label = listed(source.column), source.unit, source.label
     if not names or unit is None:
-        raise InputError("[power] needs `column` and `unit`; edge-train init finds both")
+        raise InputError("[power] needs both `column` and `unit`; set them")
     is_energy = unit in KILOWATT_HOURS
     if not source.counter and (label is None or (is_energy and label == "instant")):
         raise InputError(
@@ -111,8 +111,25 @@ def device_spans(
                 if label is None or source.counter:
                     spans = counter_spans(times, values, marked)
                 else:
+                    if (codes := _error_codes(values, is_energy)).any():
+                        example = values[codes][0] / scale
+                        notes.append(
+                            f"{codes.sum()} readings like {example:g} in {name!r} count as missing"
+                        )
+                        values[codes] = np.nan
                     spans = interval_spans(times, values, marked, label, is_energy)
             yield _with_blank_ends(spans, times)
+
+
+def _error_codes(values: Floats, is_energy: bool) -> Bools:
+    """Rare readings like -9999 or 65535, which a mean over the interval would hide."""
+    producing = values[values > 0]
+    if producing.size < 100:
+        return np.zeros(len(values), dtype=bool)
+    peak = np.quantile(producing, 0.98)
+    # Energy may come in a lump after a pause, and must be kept.
+    codes = (values < -peak / 2) | (values > (np.inf if is_energy else 5 * peak))
+    return codes & (codes.sum() < 0.02 * producing.size)
 
 
 def _with_blank_ends(spans: Spans, times: Floats) -> Spans:

@@ -85,7 +85,9 @@ def _forward(
     steps = np.full(len(gaps), step)
     if regular:
         steps = _local_steps(np.minimum(gaps, 1e9), step)
-    lasts = np.where(gaps <= (1.5 * steps if regular else _LONGEST_HOLD), gaps, steps)
+    # A log of changes is silent while nothing changes, but far beyond its pace it has stopped.
+    longest = 1.5 * steps if regular else np.clip(30 * step, HOUR, _LONGEST_HOLD)
+    lasts = np.where(gaps <= longest, gaps, steps)
     edges = np.column_stack([times, times + lasts]).ravel()
     energy = np.column_stack([values if is_energy else values * lasts / HOUR, times * np.nan])
     keep = np.column_stack([np.ones(len(gaps), bool), lasts < gaps]).ravel()

@@ -80,7 +80,9 @@ def fit_default(examples: Examples, blend: bool, seed: int, progress: Progress) 
     network = _fit_networks(inputs, ratio, filtered, size * recency, examples.days, blend, seed)
 
     to_levels = (
-        _widening(examples.days) @ _TO_LEVELS * _recent_level(ratio, filtered, size, age_days)
+        _widening(examples.days, grid.step)
+        @ _TO_LEVELS
+        * _recent_level(ratio, filtered, size, age_days)
     )
     limits = matrix.min(axis=0), matrix.max(axis=0)
     return DefaultModel(features, *limits, mean, scale, network, to_levels, envelope)
@@ -124,9 +126,12 @@ def _pinball(error: Floats) -> Floats:
     return ((error > 0) - _KNOTS_32) * _KNOT_WEIGHTS
 
 
-def _widening(days: int) -> Floats:
-    """Stretches the knots around the median by how much of the year is unseen."""
-    spread = 1 + 0.27 * max(1 - days / 365, 0)
+def _widening(days: int, step: int) -> Floats:
+    """Stretches the knots around the median by how much of the year is unseen.
+
+    Short steps get a little more: their many rows per day carry less news than they seem to.
+    """
+    spread = (1 + 0.27 * max(1 - days / 365, 0)) * min(HOUR / step, 4) ** 0.05
     stretch = spread * np.eye(len(_KNOTS))
     stretch[_MEDIAN] += 1 - spread
     return stretch

@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
 from edge_runtime.arrays import Floats
+from edge_runtime.errors import InputError
 from edge_runtime.features import Feature
 from edge_runtime.times import HOUR
 from trainer.estimator import NNQFRegressor
@@ -82,6 +83,8 @@ def select_inputs(examples: Examples, seed: int, linear: bool) -> tuple[Inputs, 
     )
     matrix = examples.matrix(candidates, seed)
     rows = ~np.isnan(examples.share) & (matrix[:, 0] > NIGHT_W_M2)
+    if rows.sum() < 2 * _SELECTED:
+        raise InputError("the paper's recipes see only night in this data; use the default recipe")
     chosen = [
         *forward_selection(matrix[rows], examples.share[rows], _SELECTED, 1 if linear else 2),
         0,

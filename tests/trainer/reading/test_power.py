@@ -202,6 +202,11 @@ def test_overlapping_files_out_of_order(read):
     assert_series(read(timed([60, 120], [1.25, 2]), timed([0, 60], [0.5, 0.3])))
 
 
+@pytest.mark.parametrize("code", [-9999, 65535])
+def test_an_error_code_does_not_hide_in_a_mean(read, code):
+    assert_series(read(timed(range(120), [900] * 70 + [code] + [900] * 49), unit="W"), [0.9, 0.9])
+
+
 def test_a_logger_whose_step_changes(read):
     minutes = [*range(0, 120, 15), *range(120, 240, 5)]
     assert_series(read(timed(minutes, [0.25] * 8 + [0.1] * 24), unit="kWh"), [1, 1, 1.2, 1.2])
