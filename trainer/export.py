@@ -57,11 +57,17 @@ class Job:
         with blame(self.site_file):
             progress(f"reading the data of {site.name}")
             data = read_dataset(site, self.site_file.parent)
-            for note in data.notes:
+            for note in (*data.notes, *_unused_settings(site.model, regressor)):
                 progress(f"note: {note}")
             if self.until is not None:
                 data = data.until(self.until)
             return train(data, Options(regressor, True, self.fingerprint(), progress))
+
+
+def _unused_settings(settings: ModelSettings, regressor: Any) -> Iterator[str]:
+    plain = ModelSettings(recipe=settings.recipe, seed=settings.seed)
+    if regressor is None and settings.recipe in ("default", "nnqf") and settings != plain:
+        yield "neighbors, epsilon and per_level apply to the paper's recipes only"
 
 
 def export_model(

@@ -19,7 +19,7 @@ from trainer.examples import Prepared, prepare
 from trainer.graph import model_file
 from trainer.metrics import measure
 from trainer.recipes.base import Fitted, Progress, quiet
-from trainer.recipes.default import fit_default
+from trainer.recipes.default import FULL, LIGHT, Ensemble, fit_default
 from trainer.recipes.paper import fit_paper
 
 _TOLERANCE = 1e-4
@@ -48,13 +48,13 @@ def train(data: Dataset, options: Options = Options()) -> Trained:
         if options.hold_out:
             scores, copula = _try_on_recent_days(data, prepared, options)
         options.progress(f"training on all {prepared.examples.days} days")
-        return _fit(data, prepared, options, scores, copula)
+        return _fit(data, prepared, options, FULL, scores, copula)
 
 
 def _try_on_recent_days(
     data: Dataset, all_days: Prepared, options: Options
 ) -> tuple[Scores, Copula]:
-    """A twin learns from the earlier days alone. Its errors give the score and the copula."""
+    """A light twin learns from the earlier days alone. Its errors give the score and the copula."""
     examples, starts = all_days.examples, all_days.daylight_starts
     grid = examples.weather.grid
     held_out = min(_HELD_OUT_SHARE, _MOST_HELD_OUT_DAYS / examples.days)
@@ -63,7 +63,7 @@ def _try_on_recent_days(
     end = min(int(starts[-1]) + DAY // 2, grid.end)
     options.progress(f"training a twin on the days before {format_time(split)[:10]}, to score it")
     earlier = data.until(split)
-    twin = _fit(earlier, prepare(earlier, fewest_days=5), options, None, TYPICAL).model
+    twin = _fit(earlier, prepare(earlier, fewest_days=5), options, LIGHT).model
     forecast, capacity = predict(twin, data.weather, split, end), data.site.capacity_kw
     outcome = grid.carry(examples.share, forecast.grid) * capacity
     metrics = measure(outcome, forecast.power_kw, capacity)
@@ -73,7 +73,12 @@ def _try_on_recent_days(
 
 
 def _fit(
-    data: Dataset, prepared: Prepared, options: Options, scores: Scores | None, copula: Copula
+    data: Dataset,
+    prepared: Prepared,
+    options: Options,
+    ensemble: Ensemble,
+    scores: Scores | None = None,
+    copula: Copula = TYPICAL,
 ) -> Trained:
     settings, examples = data.site.model, prepared.examples
 
@@ -82,7 +87,9 @@ def _fit(
 
     fitted: Fitted
     if options.regressor is None and settings.recipe in ("default", "nnqf"):
-        fitted = fit_default(examples, settings.recipe == "default", settings.seed, progress)
+        if settings.recipe == "nnqf":
+            ensemble = ensemble._replace(pinball_networks=0)
+        fitted = fit_default(examples, ensemble, settings.seed, progress)
     else:
         fitted = fit_paper(examples, settings, options.regressor, progress)
     card = replace(_card(data, prepared, fitted, options), scores=scores, copula=copula)

@@ -55,14 +55,14 @@ def test_zone1_in_june_2014_from_export_through_mosquitto_to_the_device_install(
 
 @pytest.mark.parametrize(
     ("site", "month", "most_loss"),
-    [("gefcom2014/zone3", "2014-05", 9), ("pvod/station01", "2019-04", 1.9)],
+    [("gefcom2014/zone3", "2014-05", 0.81), ("pvod/station01", "2019-04", 1.46)],
 )
 def test_accuracy_does_not_slip(data, site, month, most_loss):
     trial = run_trial(load_dataset(data / f"{site}.toml"), "default", *month_span(month))
     assert trial.metrics.pinball_pct < most_loss
-    assert 70 < trial.metrics.coverage_pct < 88
+    assert 80 < trial.metrics.coverage_pct < 91  # both are calm months
     loss, _, summed_loss, _ = np.mean(trial.day_scores, axis=0)
-    assert loss < 1.02 * summed_loss
+    assert loss < summed_loss
 
 
 @pytest.mark.parametrize("name", ["zone1", "zone2", "zone3", "station01", "station04"])

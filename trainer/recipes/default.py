@@ -4,6 +4,7 @@ All of them predict power over the site's envelope at 17 levels, which are inter
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -25,6 +26,16 @@ _KNOT_WEIGHTS = (_TO_LEVELS.sum(axis=1) / _TO_LEVELS.sum(axis=1).mean()).astype(
 _KNOTS_32 = _KNOTS.astype(np.float32)
 _MOST_WEIGHTS = 44_000
 _RECENCY_DAYS, _LEVEL_DAYS, _LEVEL_TRUST = 90, 10, 0.7
+
+
+class Ensemble(NamedTuple):
+    trees: int
+    filter_networks: int
+    pinball_networks: int
+
+
+FULL = Ensemble(trees=80, filter_networks=2, pinball_networks=4)
+LIGHT = Ensemble(trees=30, filter_networks=1, pinball_networks=2)
 
 
 @dataclass(frozen=True)
@@ -56,7 +67,9 @@ class DefaultModel:
         return op("MatMul", op("Mul", knots, size), self.to_levels)
 
 
-def fit_default(examples: Examples, blend: bool, seed: int, progress: Progress) -> DefaultModel:
+def fit_default(
+    examples: Examples, ensemble: Ensemble, seed: int, progress: Progress
+) -> DefaultModel:
     grid = examples.weather.grid
     features = rich_features(examples.weather.variables, grid.step)
     matrix = examples.matrix(features, seed)
@@ -74,10 +87,11 @@ def fit_default(examples: Examples, blend: bool, seed: int, progress: Progress) 
     recency = 0.3 + 0.5 ** (age_days / _RECENCY_DAYS)
 
     progress(f"finding the neighbours of {len(ratio):,} daylight intervals")
-    leaves = forest_leaves(inputs, ratio, recency, round(5 * (HOUR / grid.step) ** 0.5), seed)
+    leaf_size = round(5 * (HOUR / grid.step) ** 0.5)
+    leaves = forest_leaves(inputs, ratio, recency, ensemble.trees, leaf_size, seed)
     filtered = leaf_quantiles(leaves, ratio, grid.solar_days[rows], _KNOTS)
     progress("fitting the networks")
-    network = _fit_networks(inputs, ratio, filtered, size * recency, examples.days, blend, seed)
+    network = _fit_networks(inputs, ratio, filtered, size * recency, examples.days, ensemble, seed)
 
     to_levels = (
         _widening(examples.days, grid.step)
@@ -94,18 +108,24 @@ def _fit_networks(
     filtered: Floats,
     weight: Floats,
     days: int,
-    blend: bool,
+    ensemble: Ensemble,
     seed: int,
 ) -> Network:
     width = inputs.shape[1]
     units = min(64, max(_MOST_WEIGHTS // (6 * (width + len(_KNOTS))), 4))
     blurred = np.arange(width) >= SHARP_COLUMNS
-    plan = Plan(members=2, units=units, steps=1500, rate=0.01, decay=0.1)
+    plan = Plan(ensemble.filter_networks, units=units, steps=1500, rate=0.01, decay=0.1)
     guess = filtered.mean(axis=0)
     members = [train_networks(inputs, filtered, weight, 0.1 * blurred, guess, _huber, plan, seed)]
-    if blend:
+    if ensemble.pinball_networks:
         # A short history is learned by heart sooner, so it gets fewer steps and more noise.
-        plan = Plan(members=4, units=units, steps=min(300 + 4 * days, 1800), rate=0.005, decay=0.7)
+        plan = Plan(
+            ensemble.pinball_networks,
+            units=units,
+            steps=min(300 + 4 * days, 1800),
+            rate=0.005,
+            decay=0.7,
+        )
         noise = np.interp(days, [30, 365], [0.7, 0.4]) * blurred
         guess = np.quantile(ratio, _KNOTS)
         members.append(

@@ -6,16 +6,18 @@ from sklearn.ensemble import ExtraTreesRegressor
 
 from edge_runtime.arrays import Floats, Ints
 
-_TREES, _FEATURE_SHARE = 80, 0.33
+_FEATURE_SHARE = 0.33
 _BLOCK_ROWS = 1500
 
 
-def forest_leaves(inputs: Floats, target: Floats, weight: Floats, size: int, seed: int) -> Ints:
+def forest_leaves(
+    inputs: Floats, target: Floats, weight: Floats, trees: int, size: int, seed: int
+) -> Ints:
     """Each row's leaf in each tree, shape (rows, trees)."""
     # Equal targets would end in one huge leaf, whose pairs of rows grow quadratically.
     jittered = target + np.random.default_rng(seed).normal(scale=1e-3, size=len(target))
     forest = ExtraTreesRegressor(
-        _TREES, min_samples_leaf=size, max_features=_FEATURE_SHARE, random_state=seed
+        trees, min_samples_leaf=size, max_features=_FEATURE_SHARE, random_state=seed
     )
     return forest.fit(inputs, jittered, weight).apply(inputs)
 
