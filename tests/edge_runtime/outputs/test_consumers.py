@@ -56,16 +56,16 @@ def test_discovery_is_repeated_when_home_assistant_starts(rig):
     until(lambda: len(scada.all(CONFIG)) == 2)
     watts = [slot["value"] for slot in scada.latest("pv/roof/evcc")]
     np.testing.assert_allclose(
-        watts[:48], 1000 * np.array(scada.latest("pv/roof/forecast")["power_kw"])[:, 19]
+        watts[:192:4], 1000 * np.array(scada.latest("pv/roof/forecast")["power_kw"])[:, 19]
     )
 
 
-@pytest.mark.parametrize(("minutes", "slot"), [(5, 15), (15, 15), (20, 60), (60, 60)])
-def test_evcc_gets_unbroken_quarter_hour_slots_in_watts_past_midnight(minutes, slot):
+@pytest.mark.parametrize("minutes", [5, 15, 20, 60])
+def test_evcc_gets_unbroken_quarter_hour_slots_in_watts_past_midnight(minutes):
     given = issue(model_from_bytes(edited_model(step_minutes=minutes)), steps=22)
     slots = json.loads(evcc.messages("pv/roof", given, 0.5)[0].payload)
     assert [s["start"] for s in slots[1:]] == [s["end"] for s in slots[:-1]]
-    assert {parse_time(s["end"]) - parse_time(s["start"]) for s in slots} == {60 * slot}
+    assert {parse_time(s["end"]) - parse_time(s["start"]) for s in slots} == {900}
     assert slots[-1]["start"] == "2026-06-01T22:00:00Z"
     energy = 1000 * given.forecast.power_kw[:, 49].sum() * minutes
-    assert sum(s["value"] for s in slots) * slot == pytest.approx(energy)
+    assert sum(s["value"] for s in slots) * 15 == pytest.approx(energy)
