@@ -74,14 +74,14 @@ def test_a_hills_daily_shadow_is_no_outage_and_no_error(tmp_path):
 def test_outages_stuck_values_and_marks_are_left_out_and_a_limit_is_not(tmp_path):
     weather, power_kw = simulated(JUNE - 60 * DAY, 24 * 60)
     power_kw = np.minimum(power_kw, 5)
-    power_kw[240:312], power_kw[490:520], power_kw[900] = 0, 2.2, 65535
+    power_kw[240:312], power_kw[490:520], power_kw[[900, 924]] = 0, 2.2, (20, 65535)
     weather.variables["curtailed"] = np.arange(24 * 60) // 24 == 40
     site_file = plant.write_site(tmp_path, "a", weather, power_kw)
     text = findings(site_file, 'unit = "kW"', 'unit = "kW"\nexclude = "curtailed"')
     assert text.count("left out") == 4 and "error" not in text
     assert "stuck on one value: 30 hours" in text and "`exclude` or by the device: 24 hours" in text
     unused = np.isnan(prepare(load_dataset(site_file)).examples.share)
-    assert unused[[252, 300, 500, 900, 970]].all() and not unused[power_kw == 5][:50].any()
+    assert unused[[252, 300, 500, 900, 924, 970]].all() and not unused[power_kw == 5][:50].any()
 
 
 @pytest.mark.parametrize(
