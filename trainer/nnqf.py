@@ -87,8 +87,7 @@ class NeighbourQuantiles:
         unsettled = np.arange(len(points))
         if self._index is not None:
             found = np.sort(self._index.kneighbors(self._placed(points), return_distance=False))
-            squares = np.square(self._rows[found] - points[:, None]) / self._variance
-            exact = np.sqrt(squares.sum(axis=2))
+            exact = self._distances(points, found)
             nearest, distance = self._closest(found, exact, own)
             # The index rounds, and breaks ties its own way: a close call is searched in full.
             margin = exact.max(axis=1) ** 2 - np.maximum(distance[:, -1], 0) ** 2
@@ -100,6 +99,13 @@ class NeighbourQuantiles:
             every = np.broadcast_to(np.arange(len(self._rows)), exact.shape)
             nearest[some], distance[some] = self._closest(every, exact, own[some])
         return nearest, distance
+
+    def _distances(self, points: Floats, found: Ints) -> Floats:
+        gaps = self._rows.take(found, axis=0)
+        gaps -= points[:, None]
+        gaps *= gaps
+        gaps /= self._variance
+        return np.sqrt(gaps.sum(axis=2))
 
     def _closest(self, rows: Ints, distance: Floats, own: Ints) -> tuple[Ints, Floats]:
         distance = np.where(rows == own[:, None], -1.0, distance)

@@ -55,13 +55,9 @@ def zone1_repeated(folder, times):
 def main():
     with scratch() as folder:
         train = [BIN / "edge-train", "export", "-o", folder / "m.onnx"]
-        measured(
-            "zone 1, until 2014-06-01",
-            *train,
-            DATA / "gefcom2014/zone1.toml",
-            "--until",
-            "2014-06-01",
-        )
+        zone1 = [DATA / "gefcom2014/zone1.toml", "--until", "2014-06-01"]
+        for run in (1, 2, 3):
+            measured(f"zone 1, until 2014-06-01, run {run}", *train, *zone1)
         measured("zone 1, ten times the rows", *train, zone1_repeated(folder, 10))
 
         weather, power_kw = simulated(parse_time("2015-01-01"), 3653 * 1440, minutes=1)
