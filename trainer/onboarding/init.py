@@ -47,7 +47,7 @@ def draft_site_file(meter_files: list[str], output: Path, given: Given) -> tuple
     if given.timezone:
         top.found("timezone", time_zone(given.timezone).key)
     else:
-        top.assumed("timezone", nearest_zone(given.place), "the zone of the nearest large city")
+        top.assumed("timezone", nearest_zone(given.place), "guessed from the position")
     top.found("capacity_kw", given.capacity_kw or 1.0, "Forecasts never exceed this.")
     top.found("step_minutes", 60, "15 works too, if the meter is that fine.")
 
