@@ -12,6 +12,7 @@ def defer_import(package: str, module: str) -> None:
     if name in sys.modules:
         return
 
+    # importlib's LazyLoader would load it at the dependency's own import statement.
     class Deferred(ModuleType):
         def __getattr__(self, attribute: str) -> Any:
             if sys.modules.get(name) is self:

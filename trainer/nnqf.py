@@ -101,6 +101,7 @@ class NeighbourQuantiles:
         return nearest, distance
 
     def _distances(self, points: Floats, found: Ints) -> Floats:
+        # In place: copies of this block would take most of kNNQR's time.
         gaps = self._rows.take(found, axis=0)
         gaps -= points[:, None]
         gaps *= gaps
