@@ -23,7 +23,7 @@ models: .venv/train
 	$(BIN)/edge-train export models/station*.toml -o models --until 2019-05-01 --force
 
 prior: .venv/train
-	$(BIN)/python -m trainer.prior.fit ../shared/data trainer/prior/pooled.json
+	$(BIN)/python -m trainer.pooling.fit ../shared/data trainer/prior/pooled.json
 
 schemas: .venv/train
 	for name in weather forecast summary energy status score; do \

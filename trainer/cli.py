@@ -18,9 +18,9 @@ from edge_runtime.errors import InputError, blame, suggestion
 from edge_runtime.settings.secrets import read_secret
 from edge_runtime.system.console import add_version_flag, make_app
 from edge_runtime.system.file_io import write_atomically
-from trainer.checks.finding import errors_in
 from trainer.reading.paths import refuse_overwriting
 from trainer.site_file import ModelSettings, RecipeName
+from trainer.soundness.finding import errors_in
 
 app = make_app("Train probabilistic PV forecasts for edge-runtime.")
 add_version_flag(app, "edge-train")

@@ -17,12 +17,12 @@ from edge_runtime.errors import InputError, blame
 from edge_runtime.model import model_from_bytes
 from edge_runtime.system.file_io import write_atomically
 from trainer.checks.amount import has_prior
-from trainer.checks.finding import Finding
 from trainer.data.dataset import read_dataset
 from trainer.prior.pooled import shipped
+from trainer.progress import Progress, quiet
 from trainer.reading.paths import data_sources, find_files
-from trainer.recipes.base import Progress, quiet
 from trainer.site_file import ModelSettings, Site, load_site
+from trainer.soundness.finding import Finding
 from trainer.training.self_test import FAILED, FEWEST_TESTED_DAYS
 from trainer.training.train import Options, Trained, train, train_without_data
 

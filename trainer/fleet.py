@@ -15,7 +15,7 @@ from edge_runtime.errors import InputError
 from edge_runtime.model import load_model
 from edge_runtime.system.file_io import write_atomically
 from trainer.export import Job, warnings_of
-from trainer.recipes.base import Progress
+from trainer.progress import Progress
 
 
 class Outcome(NamedTuple):

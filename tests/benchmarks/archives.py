@@ -16,8 +16,8 @@ from edge_runtime.core.times import DAY
 from edge_runtime.core.weather.series import Weather
 from tests.benchmarks.support.priors import prior_without
 from tests.support.base import DATA
-from trainer.backtest.metrics import measure
-from trainer.prior.real_plants import PLANTS
+from trainer.learning.metrics import measure
+from trainer.pooling.real_plants import PLANTS
 from trainer.reading.weather import ARCHIVED
 from trainer.training.hindcast import predict
 from trainer.training.train import Options, train

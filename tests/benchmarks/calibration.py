@@ -16,8 +16,8 @@ from tests.benchmarks.support.measures import scratch
 from tests.benchmarks.support.priors import prior_without
 from tests.support.base import DATA
 from tests.support.replay import replay
-from trainer.backtest.metrics import measure
 from trainer.data.dataset import load_dataset
+from trainer.learning.metrics import measure
 from trainer.training.train import Options, train
 
 ZONES = [f"gefcom2014/zone{zone}" for zone in (1, 2, 3)]

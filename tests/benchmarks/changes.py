@@ -10,7 +10,7 @@ from edge_runtime.core.drawing.text_table import text_table
 from edge_runtime.core.times import DAY, format_time, parse_time
 from tests.support.base import DATA
 from trainer.checks.screening import screen_power
-from trainer.prior.real_plants import PLANTS
+from trainer.pooling.real_plants import PLANTS
 
 FACTORS = (2, 1.4, 0.7, 0.5)
 REAL_STEPS = {"bangkok": parse_time("2023-08-02"), "leoben": parse_time("2022-08-18")}

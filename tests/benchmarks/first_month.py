@@ -12,7 +12,7 @@ from tests.benchmarks.support.measures import scratch
 from tests.benchmarks.support.priors import RATED, priors
 from tests.support.base import DATA
 from tests.support.replay import replay
-from trainer.backtest.metrics import measure
+from trainer.learning.metrics import measure
 from trainer.training.train import Options, train_without_data
 
 SPAN, FIRST_DAYS = 30 * DAY, 5

@@ -20,8 +20,8 @@ from tests.benchmarks.support.priors import prior_without
 from tests.support.base import DATA
 from tests.support.replay import replay
 from tests.support.weather import as_message
-from trainer.backtest.metrics import measure
 from trainer.data.dataset import load_dataset
+from trainer.learning.metrics import measure
 from trainer.training.train import Options, train
 
 CASES = [(f"gefcom2014/zone{zone}", "2013-07-01", "2014-07-01") for zone in (1, 2, 3)]

@@ -18,9 +18,9 @@ from tests.benchmarks.support.peer_models import fit_peer, forecaster
 from tests.benchmarks.support.priors import prior_without
 from tests.support.base import DATA
 from trainer.backtest.daily import energy_scores, score_days
-from trainer.backtest.metrics import measure, pool
 from trainer.backtest.run import month_span
 from trainer.data.dataset import load_dataset
+from trainer.learning.metrics import measure, pool
 from trainer.recipes.default.rich_features import rich_features
 from trainer.training.hindcast import predict
 from trainer.training.preparation import prepare

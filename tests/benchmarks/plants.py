@@ -15,7 +15,7 @@ from tests.benchmarks.support.contestants import Score, contestants, ours
 from tests.benchmarks.support.priors import priors
 from tests.support.base import DATA
 from trainer.backtest.run import month_span
-from trainer.prior.real_plants import PLANTS
+from trainer.pooling.real_plants import PLANTS
 
 START_EVERY, TRAINED, SCORED, FEWEST_SCORED = 91 * DAY, 45 * DAY, 270 * DAY, 100 * DAY
 

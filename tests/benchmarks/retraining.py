@@ -24,7 +24,7 @@ from tests.benchmarks.support.measures import scratch_rig
 from tests.support.base import DATA, run
 from tests.support.replay import readings
 from tests.support.rig import METER, WEATHER
-from trainer.prior.real_plants import PLANTS
+from trainer.pooling.real_plants import PLANTS
 from trainer.training.train import train
 
 STARTS = {

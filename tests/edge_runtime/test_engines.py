@@ -18,7 +18,7 @@ from tests.support.fuzzing import graph_trial, model_trial
 from tests.support.rig import FORECAST, WEATHER, in_state
 from tests.support.weather import fresh, simulated
 from trainer.export import export_model
-from trainer.recipes.graph import model_file
+from trainer.formulas.graph import model_file
 
 
 def assert_same(path):

@@ -14,12 +14,12 @@ from edge_runtime.core.scores import pinball
 from edge_runtime.core.times import DAY, parse_time
 from tests.support.base import REPOSITORY, run
 from tests.support.weather import JUNE, simulated
-from trainer.backtest.metrics import measure
 from trainer.backtest.run import month_span
 from trainer.checks.screening import screen_power
 from trainer.data.dataset import load_dataset
 from trainer.demo import plant
-from trainer.prior.real_plants import PLANTS
+from trainer.learning.metrics import measure
+from trainer.pooling.real_plants import PLANTS
 from trainer.training.hindcast import predict
 from trainer.training.train import Options, train
 

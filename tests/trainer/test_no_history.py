@@ -17,9 +17,9 @@ from tests.support.replay import replay
 from tests.support.rig import FORECAST, WEATHER, in_state
 from tests.support.weather import JUNE, assert_valid, simulated, today
 from trainer import export_model
-from trainer.backtest.metrics import measure
 from trainer.data.dataset import load_dataset
 from trainer.demo import plant
+from trainer.learning.metrics import measure
 from trainer.prior.pooled import Pooled, shipped
 from trainer.training.hindcast import predict
 from trainer.training.train import Options, train
@@ -144,7 +144,7 @@ def test_export_from_a_time_reports_the_roof_that_it_found(site_file, tmp_path):
 
 
 def test_the_shipped_prior_is_what_its_command_fits(data, tmp_path):
-    run("python", "-m", "trainer.prior.fit", data, tmp_path / "pooled.json")
+    run("python", "-m", "trainer.pooling.fit", data, tmp_path / "pooled.json")
     fitted = msgspec.json.decode((tmp_path / "pooled.json").read_bytes(), type=Pooled)
     inputs = np.random.default_rng(0).uniform(-1, 1, (200, 1)) * [1, 1, 1, 1, 1, 0, 0]
     assert np.abs(fitted.network.predict(inputs) - shipped().network.predict(inputs)).mean() < 0.02

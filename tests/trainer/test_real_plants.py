@@ -8,9 +8,9 @@ from edge_runtime.model import load_model
 from tests.support.base import REPOSITORY, run
 from tests.support.rig import FORECAST
 from tests.support.weather import as_message, assert_valid
-from trainer.backtest.metrics import measure
 from trainer.backtest.run import month_span
 from trainer.data.dataset import load_dataset
+from trainer.learning.metrics import measure
 from trainer.reproduction.gefcom_data import load_zone
 from trainer.reproduction.trial import run_trial
 from trainer.training.hindcast import predict

@@ -9,10 +9,10 @@ import numpy as np
 from edge_runtime.core.scores import pinball
 from edge_runtime.core.times import time_zone
 from trainer.backtest.daily import EnergyScores, energy_scores
-from trainer.backtest.metrics import Metrics, measure, skill
 from trainer.backtest.run import Month
-from trainer.checks.finding import Finding
+from trainer.learning.metrics import Metrics, measure, skill
 from trainer.site_file import Site
+from trainer.soundness.finding import Finding
 from trainer.training.self_test import failure_cause
 
 FORECASTERS = ("model", "climatology", "persistence")

@@ -13,9 +13,9 @@ from edge_runtime.errors import InputError
 from trainer.backtest.baselines import climatology, persistence
 from trainer.backtest.daily import score_days
 from trainer.checks.amount import FEWEST_DAYS, has_prior
-from trainer.checks.finding import Finding
 from trainer.data.dataset import Dataset
-from trainer.recipes.base import Progress
+from trainer.progress import Progress
+from trainer.soundness.finding import Finding
 from trainer.training.hindcast import predict
 from trainer.training.preparation import TooLittleHistory, prepare
 from trainer.training.train import train

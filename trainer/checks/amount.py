@@ -9,11 +9,11 @@ from edge_runtime.core.grid import Grid
 from edge_runtime.core.times import HOUR, format_time
 from edge_runtime.core.weather.irradiance import cleaned
 from edge_runtime.core.weather.series import Weather
-from trainer.checks.finding import Finding
 from trainer.checks.screening import Screening
 from trainer.reading.power import Power
 from trainer.reading.weather import ARCHIVED
 from trainer.site_file import Site
+from trainer.soundness.finding import Finding
 
 FEWEST_DAYS = 21
 

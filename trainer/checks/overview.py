@@ -12,13 +12,14 @@ from edge_runtime.core.times import HOUR, MINUTE, format_time
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.errors import InputError, blame
 from trainer.checks.amount import amount_findings, has_prior, no_data_finding
-from trainer.checks.finding import Finding, describe_rows, errors_in
-from trainer.checks.screening import screen_power, screen_weather
+from trainer.checks.screening import screen_power
 from trainer.data.fetch import awaits_download
 from trainer.reading.power import Power, read_power
 from trainer.reading.tables.meanings import column_notes
 from trainer.reading.weather import ARCHIVED, read_weather
 from trainer.site_file import Site, load_site
+from trainer.soundness.finding import Finding, describe_rows, errors_in
+from trainer.soundness.weather import screen_weather
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from edge_runtime.core.times import DAY, HOUR, local_date, local_midnight, time_
 from edge_runtime.errors import InputError, blame
 from edge_runtime.feed.open_meteo_api import USUAL_VARIABLES, Api, TryLater, provider_names
 from edge_runtime.system.file_io import read_bytes, write_atomically
-from trainer.data.cache import Request, marked, request_in
+from trainer.progress import Progress
 from trainer.reading.power import read_power
-from trainer.recipes.base import Progress
+from trainer.reading.weather_cache import Request, marked, request_in
 from trainer.site_file import Site, listed, load_site
 
 _ATTEMPTS, _LONGEST_WAIT_S, _BETWEEN_REQUESTS_S = 5, 120, 0.3

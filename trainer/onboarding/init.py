@@ -11,16 +11,16 @@ from edge_runtime.core.escaping import check_name
 from edge_runtime.core.grid import Place
 from edge_runtime.core.times import time_zone
 from edge_runtime.errors import blame
-from trainer.checks.size import flat_ceiling
 from trainer.data.fetch import default_pattern
 from trainer.onboarding.draft import Draft
 from trainer.onboarding.trials import read_drafted, settle_column
 from trainer.onboarding.zones import nearest_zone
-from trainer.prior.geometry import usual_roof
+from trainer.plant.geometry import usual_roof
 from trainer.reading.paths import find_files
 from trainer.reading.power import Power
 from trainer.reading.tables.table import read_table
 from trainer.site_file import Source
+from trainer.soundness.size import flat_ceiling
 
 _CAPACITY = "the most that the inverters can give, in kW"
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from edge_runtime.core.times import MINUTE
 from edge_runtime.errors import InputError
-from trainer.checks.timing import NOT_PV, measure_shifts, timing_findings
 from trainer.onboarding.columns import choose, describe, survey
 from trainer.onboarding.draft import Draft
 from trainer.reading.power import KILOWATTS, Power, read_power
@@ -18,6 +17,7 @@ from trainer.reading.stamps.dates import AmbiguousDates
 from trainer.reading.tables.numbers import AmbiguousNumbers
 from trainer.reading.tables.table import Table
 from trainer.site_file import Site, Source
+from trainer.soundness.timing import NOT_PV, measure_shifts, timing_findings
 
 _CLEAR_FIT_S = 25 * MINUTE
 _NAMED_LABEL_S = 15 * MINUTE

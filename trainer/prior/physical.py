@@ -6,7 +6,11 @@ import numpy as np
 
 from edge_runtime.core.array_types import Bools, Floats
 from edge_runtime.core.times import HOUR
-from trainer.prior.geometry import best_factor
+from trainer.formulas.graph import Graph
+from trainer.learning.knots import KNOTS, MEDIAN, SCORES, pinball_slope
+from trainer.learning.network import Network, Plan, mean_network, train_networks
+from trainer.learning.rows import Rows
+from trainer.plant.geometry import best_factor
 from trainer.prior.physical_features import (
     CLEAR,
     SIZE_FLOOR,
@@ -16,10 +20,6 @@ from trainer.prior.physical_features import (
 )
 from trainer.prior.pooled import Pooled
 from trainer.prior.snow_factor import snow_presence
-from trainer.recipes.base import Rows
-from trainer.recipes.graph import Graph
-from trainer.recipes.knots import KNOTS, MEDIAN, SCORES, pinball_slope
-from trainer.recipes.network import Network, Plan, mean_network, train_networks
 
 _HALF_TRUSTED_DAYS, _CLEAR_SEEN_DAYS, _HALF_ADAPTED_DAYS = 1.5, 10, 130
 _MOST_CLEAR_WEIGHT, _MOST_SHADED_DAYS = 0.75, 1.5

@@ -13,7 +13,7 @@ from edge_runtime.core.plant.variables import (
     SNOW_ON_PANELS,
 )
 from edge_runtime.core.times import HOUR
-from trainer.recipes.graph import Graph
+from trainer.formulas.graph import Graph
 
 SUN, SEASON, SNOW = [0, 1, 2], [3, 4], [5, 6, 7]
 DAYLIGHT, CLEAR, PHYSICAL = 8, 9, 10

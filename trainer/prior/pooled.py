@@ -9,9 +9,9 @@ import numpy as np
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.forecasting.card import Copula
+from trainer.learning.knots import MEDIAN, SCORES
+from trainer.learning.network import Network
 from trainer.prior.snow_factor import SnowFactor
-from trainer.recipes.knots import MEDIAN, SCORES
-from trainer.recipes.network import Network
 
 
 class Nameplate(NamedTuple):

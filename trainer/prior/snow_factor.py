@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from edge_runtime.core.array_types import Floats
+from trainer.formulas.graph import Graph
+from trainer.learning.knots import SCORES, knot_loss
 from trainer.prior.physical_features import SNOW
-from trainer.recipes.graph import Graph
-from trainer.recipes.knots import SCORES, knot_loss
 
 _HALF_PRESENT_CM = np.array([[0.7], [5.0]], dtype=np.float32)
 _SATURATION = np.array([4.0, 10.0, 1.0], dtype=np.float32)

@@ -1,20 +1,18 @@
 """What every recipe is given, and what it gives back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from edge_runtime.core.array_types import Bools, Floats, Ints
+from edge_runtime.core.array_types import Bools, Floats
 from edge_runtime.core.forecasting.features import Feature, feature_matrix
 from edge_runtime.core.plant.snow import SNOW_ONLY
 from edge_runtime.core.times import DAY
 from edge_runtime.core.weather.series import Weather
-from trainer.recipes.graph import Graph
+from trainer.formulas.graph import Graph
 
-Progress = Callable[[str], None]
 _DAYS_BETWEEN_CUTS = 6
 
 
@@ -46,30 +44,6 @@ class TrainingSet:
         return np.concatenate([feature_matrix(piece, features) for piece in pieces])
 
 
-class Rows(NamedTuple):
-    """Sound daylight intervals, in order of time."""
-
-    matrix: Floats
-    """Shape (rows, features)."""
-    share: Floats
-    day: Ints
-    """Solar days since 1970."""
-    step: int
-
-    @property
-    def days(self) -> int:
-        return len(np.unique(self.day))
-
-    @property
-    def age_days(self) -> Floats:
-        """Shape (rows,)."""
-        return (self.day[-1] - self.day).astype(float)
-
-    def where(self, kept: Bools) -> "Rows":
-        """`kept` has the shape (rows,)."""
-        return Rows(self.matrix[kept], self.share[kept], self.day[kept], self.step)
-
-
 class Fitted(Protocol):
     @property
     def features(self) -> tuple[Feature, ...]: ...
@@ -79,7 +53,3 @@ class Fitted(Protocol):
 
     def add_to(self, graph: Graph, matrix: str) -> str:
         """The same as `predict`, as nodes."""
-
-
-def quiet(_: str) -> None:
-    """Progress that nobody watches."""

@@ -13,7 +13,7 @@ import edge_runtime
 import trainer
 from edge_runtime.errors import InputError, suggestion
 from edge_runtime.system.file_io import write_atomically
-from trainer.recipes.base import Progress
+from trainer.progress import Progress
 from trainer.reproduction import published
 from trainer.reproduction.gefcom_data import ZONES, load_zone, task_span, zone_file
 from trainer.reproduction.trial import Trial, run_trial

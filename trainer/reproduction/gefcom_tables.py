@@ -8,7 +8,7 @@ import numpy as np
 
 from edge_runtime.core.drawing.text_table import text_table
 from trainer.backtest.daily import energy_scores
-from trainer.backtest.metrics import Metrics, pool, skill
+from trainer.learning.metrics import Metrics, pool, skill
 from trainer.reproduction import published
 from trainer.reproduction.gefcom import PER_LEVEL, Key
 from trainer.reproduction.trial import Trial

@@ -17,8 +17,8 @@ from edge_runtime.core.weather.irradiance import cleaned
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.errors import InputError
 from trainer.backtest.daily import score_days
-from trainer.backtest.metrics import Metrics, measure
 from trainer.data.dataset import Dataset
+from trainer.learning.metrics import Metrics, measure
 from trainer.nnqf import NeighbourQuantiles
 from trainer.recipes.paper.model import NIGHT_W_M2, select_inputs
 from trainer.recipes.paper.polynomial import fit_pinball

@@ -11,10 +11,10 @@ from edge_runtime.core.forecasting.model import Model
 from edge_runtime.core.times import DAY, HOUR, format_time, parse_time
 from edge_runtime.errors import InputError
 from edge_runtime.model import load_model
-from trainer.backtest.metrics import Metrics
 from trainer.data.dataset import Dataset, read_dataset
 from trainer.data.fetch import awaits_download
 from trainer.export import warnings_of
+from trainer.learning.metrics import Metrics
 from trainer.retraining.contest import CONFIDENCE, as_served, judge
 from trainer.retraining.pull import IN_SERVICE, pulled_folder, write_tables
 from trainer.site_file import PowerSource, Site, WeatherSource, listed, load_site

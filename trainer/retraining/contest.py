@@ -13,7 +13,7 @@ from edge_runtime.core.quantiles import P50, valid_quantiles
 from edge_runtime.core.scores import pinball
 from edge_runtime.core.times import HOUR
 from edge_runtime.core.weather.series import Weather
-from trainer.backtest.metrics import Metrics, measure
+from trainer.learning.metrics import Metrics, measure
 from trainer.training.hindcast import predict
 from trainer.training.preparation import Prepared
 

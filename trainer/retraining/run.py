@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from edge_runtime.errors import InputError
 from edge_runtime.system.file_io import write_atomically
 from trainer.fleet import backend, within_the_worker
-from trainer.recipes.base import Progress
+from trainer.progress import Progress
 from trainer.retraining.challenge import Challenge, challenge
 from trainer.retraining.pull import IN_SERVICE, pull, pulled_folder
 from trainer.retraining.remote import Offline, Remote

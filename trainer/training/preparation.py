@@ -13,11 +13,12 @@ from edge_runtime.core.weather.irradiance import cleaned
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.errors import InputError
 from trainer.checks.amount import FEWEST_DAYS, refusal, usable_days, usable_share
-from trainer.checks.finding import Finding, errors_in
-from trainer.checks.screening import screen_power, screen_weather
+from trainer.checks.screening import screen_power
 from trainer.data.dataset import Dataset
 from trainer.reading.weather import ARCHIVED
 from trainer.recipes.base import TrainingSet
+from trainer.soundness.finding import Finding, errors_in
+from trainer.soundness.weather import screen_weather
 from trainer.training.hindcast import learn_stand_ins
 
 _LEAST_PRESENT = 0.7

@@ -15,10 +15,10 @@ from edge_runtime.core.scores import pinball
 from edge_runtime.core.times import DAY, format_time
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.core.weather.variables import SOLAR
-from trainer.backtest.metrics import Metrics, measure
 from trainer.checks.amount import usable_days
-from trainer.checks.finding import Finding
 from trainer.data.dataset import Dataset
+from trainer.learning.metrics import Metrics, measure
+from trainer.soundness.finding import Finding
 from trainer.training.copula import fit_copula
 from trainer.training.hindcast import Prediction, predict
 from trainer.training.persistence import fit_persistence

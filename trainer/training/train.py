@@ -17,15 +17,16 @@ from edge_runtime.core.times import HOUR, format_time
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.model import model_from_bytes
 from trainer.checks.amount import FEWEST_DAYS, has_prior, no_data_finding
-from trainer.checks.finding import Finding
 from trainer.data.dataset import Dataset
+from trainer.formulas.graph import model_file
 from trainer.prior.pooled import Pooled, shipped
-from trainer.recipes.base import Fitted, Progress, quiet
+from trainer.progress import Progress, quiet
+from trainer.recipes.base import Fitted
 from trainer.recipes.default.learned import FULL, LIGHT, Ensemble
 from trainer.recipes.default.model import fit_default, without_data
-from trainer.recipes.graph import model_file
 from trainer.recipes.paper.model import fit_paper
 from trainer.site_file import Site
+from trainer.soundness.finding import Finding
 from trainer.training.card import describe_training, make_card
 from trainer.training.climate import fit_climate
 from trainer.training.copula import TYPICAL

@@ -20,8 +20,8 @@ from edge_runtime.model import load_model
 from tests.benchmarks.support.measures import scratch
 from tests.benchmarks.support.peer_models import fit_peer, peer_quantiles
 from tests.support.base import DATA, REPOSITORY
-from trainer.backtest.metrics import measure
-from trainer.prior.geometry import fit_arrays
+from trainer.learning.metrics import measure
+from trainer.plant.geometry import fit_arrays
 from trainer.recipes.default.rich_features import SNOW_FEATURES, rich_features
 from trainer.training.hindcast import predict
 from trainer.training.preparation import prepare

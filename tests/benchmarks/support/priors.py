@@ -3,9 +3,9 @@
 from functools import cache
 
 from tests.support.base import DATA
-from trainer.prior.fit import fit_pooled, gather
+from trainer.pooling.fit import fit_pooled, gather
+from trainer.pooling.real_plants import PLANTS
 from trainer.prior.pooled import shipped
-from trainer.prior.real_plants import PLANTS
 
 RATED = [plant for plant in PLANTS if plant.nameplate]
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from edge_runtime.errors import InputError
 from tests.support.base import CASES
 from tests.support.meter_forms import FORMS, PLACE, drafted, readings
-from trainer.checks.finding import errors_in
 from trainer.checks.overview import look_over
+from trainer.soundness.finding import errors_in
 
 
 def case(name, folder):

@@ -1,20 +1,18 @@
 """A meter's clock that jumped, or that treats summer time otherwise than its stamps say."""
 
-import json
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal
 
-import msgspec
 import numpy as np
 
 from edge_runtime.core.array_types import Bools, Floats, runs
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.times import DAY, HOUR, MINUTE, format_time, parse_time, time_zone
-from trainer.checks.changes.plant_days import PlantDays, around
-from trainer.checks.finding import Finding
-from trainer.reading.stamps.clock_shifts import in_summer_time, shift_s
+from trainer.plant.days import PlantDays, around
+from trainer.reading.stamps.clock_shifts import clock_setting, in_summer_time, shift_s
 from trainer.site_file import ClockShift
+from trainer.soundness.finding import Finding
 
 _REACH_DAYS, _FEWEST_DAYS = 12, 5
 _LEAST_JUMP_S = 38 * MINUTE
@@ -119,13 +117,3 @@ def clock_finding(shifts: Sequence[ClockShift]) -> Finding:
         f"{clock_setting(shifts)} in [power]; to overrule it, set clock_shifts = []",
         np.array([parse_time(time) for time in times], dtype=int),
     )
-
-
-def clock_setting(shifts: Sequence[ClockShift]) -> str:
-    tables = (
-        ", ".join(
-            f"{key} = {json.dumps(value)}" for key, value in msgspec.to_builtins(shift).items()
-        )
-        for shift in shifts
-    )
-    return "clock_shifts = [" + ", ".join(f"{{ {table} }}" for table in tables) + "]"

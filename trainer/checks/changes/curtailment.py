@@ -5,9 +5,9 @@ import numpy as np
 from edge_runtime.core.array_types import Bools, Floats
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.times import HOUR, format_time
-from trainer.checks.changes.plant_days import PlantDays
-from trainer.checks.finding import Finding
-from trainer.checks.size import flat_ceiling
+from trainer.plant.days import PlantDays
+from trainer.soundness.finding import Finding
+from trainer.soundness.size import flat_ceiling
 
 _SAGGING, _FLAT = 0.62, 1.3
 _WINDOW_DAYS, _FEWEST_DAYS = 15, 8

@@ -15,9 +15,9 @@ from edge_runtime.core.array_types import Bools, Floats, Ints
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.scores import pinball_of_error
 from edge_runtime.core.times import DAY, local_date, time_zone
-from trainer.checks.changes.plant_days import PlantDays, around
-from trainer.checks.finding import Finding
+from trainer.plant.days import PlantDays, around
 from trainer.site_file import Site
+from trainer.soundness.finding import Finding
 
 _REACH_DAYS, _FEWEST_DAYS, _SIZING_DAYS = 21, 8, 40
 _LEAST_STEP = math.log(1.28)

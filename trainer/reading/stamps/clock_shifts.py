@@ -1,9 +1,11 @@
 """The site file's corrections of a meter's clock."""
 
+import json
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import msgspec
 import numpy as np
 import pandas as pd
 
@@ -38,3 +40,13 @@ def shift_s(times: Floats | Ints, shifts: Sequence[ClockShift], timezone: str) -
             chosen &= in_summer_time(times, time_zone(timezone)) == (shift.during == "summer")
         seconds[chosen] += shift.minutes * MINUTE
     return seconds
+
+
+def clock_setting(shifts: Sequence[ClockShift]) -> str:
+    tables = (
+        ", ".join(
+            f"{key} = {json.dumps(value)}" for key, value in msgspec.to_builtins(shift).items()
+        )
+        for shift in shifts
+    )
+    return "clock_shifts = [" + ", ".join(f"{{ {table} }}" for table in tables) + "]"

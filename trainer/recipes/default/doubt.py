@@ -7,12 +7,12 @@ import numpy as np
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.grid import Grid, Place
 from edge_runtime.core.times import DAY, YEAR
+from trainer.formulas.graph import Graph
+from trainer.learning.knots import SCORES
+from trainer.learning.rows import Rows
 from trainer.prior.physical import Physical
 from trainer.prior.physical_features import SEASON
 from trainer.prior.snow_factor import add_snow_presence, snow_presence
-from trainer.recipes.base import Rows
-from trainer.recipes.graph import Graph
-from trainer.recipes.knots import SCORES
 
 _UNSEEN, _PER_CHANGE_OF_NOON, _UNDER_SNOW = 0.12, 0.4, 0.7
 _DISAGREEMENT = 0.5

@@ -11,7 +11,7 @@ from scipy.optimize import nnls
 from scipy.spatial import KDTree
 
 from edge_runtime.core.array_types import Floats
-from trainer.recipes.graph import Graph
+from trainer.formulas.graph import Graph
 
 _TWILIGHT, _FLOOR = 0.05, 0.04
 _NEAREST_HOURS, _ANCHORS = 40, 2000

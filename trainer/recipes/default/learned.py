@@ -10,13 +10,14 @@ import numpy as np
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.times import HOUR
-from trainer.recipes.base import Progress, Rows
+from trainer.formulas.graph import Graph
+from trainer.learning.knots import KNOT_WEIGHTS, KNOTS, pinball_slope, stretching
+from trainer.learning.network import Network, Plan, mean_network, train_networks
+from trainer.learning.rows import Rows
+from trainer.progress import Progress
 from trainer.recipes.default.envelope import Envelope, fit_envelope
 from trainer.recipes.default.forest_filter import forest_leaves, leaf_quantiles
 from trainer.recipes.default.rich_features import SHARP_COLUMNS, SUN_COLUMNS
-from trainer.recipes.graph import Graph
-from trainer.recipes.knots import KNOT_WEIGHTS, KNOTS, pinball_slope, stretching
-from trainer.recipes.network import Network, Plan, mean_network, train_networks
 
 _MOST_WEIGHTS = 44_000
 _RECENCY_DAYS, _LEVEL_DAYS, _LEVEL_TRUST = 90, 10, 0.7

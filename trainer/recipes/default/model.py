@@ -9,21 +9,23 @@ from edge_runtime.core.forecasting.features import Feature
 from edge_runtime.core.plant.physics import Array, peak_kw
 from edge_runtime.core.plant.snow import is_snowy
 from edge_runtime.core.plant.variables import with_plant_variables
-from trainer.checks.size import flat_ceiling
-from trainer.prior.geometry import best_factor, fit_arrays
+from trainer.formulas.graph import Graph
+from trainer.learning.knots import MEDIAN, SCORES, TO_LEVELS
+from trainer.learning.rows import Rows
+from trainer.plant.geometry import best_factor, fit_arrays
+from trainer.plant.shade import after_snow, under_low_sun
 from trainer.prior.physical import Physical, fit_physical, from_nameplate
 from trainer.prior.physical_features import CLEAR, DAYLIGHT, PHYSICAL, WIDTH, physical_features
 from trainer.prior.pooled import Pooled, with_doubt
-from trainer.prior.shade import after_snow, under_low_sun
 from trainer.prior.snow_factor import snow_presence
-from trainer.recipes.base import Progress, Rows, TrainingSet
+from trainer.progress import Progress
+from trainer.recipes.base import TrainingSet
 from trainer.recipes.default.doubt import Doubt, make_doubt
 from trainer.recipes.default.learned import Ensemble, Learned, fit_learned
 from trainer.recipes.default.rich_features import SNOW_FEATURES, rich_features
 from trainer.recipes.default.support import Shape, Support, fit_shape, fit_support
-from trainer.recipes.graph import Graph
-from trainer.recipes.knots import MEDIAN, SCORES, TO_LEVELS
 from trainer.site_file import Site
+from trainer.soundness.size import flat_ceiling
 
 _FEWEST_OWN_DAYS, _FEWEST_OWN_ROWS = 7, 40
 _MOST_OWN_WEIGHT = 0.95

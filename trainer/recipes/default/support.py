@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 
 from edge_runtime.core.array_types import Bools, Floats
 from edge_runtime.core.times import HOUR
+from trainer.formulas.graph import Graph
+from trainer.learning.rows import Rows
 from trainer.prior.physical_features import PHYSICAL, SEASON, SUN
 from trainer.prior.snow_factor import add_snow_presence, snow_presence
-from trainer.recipes.base import Rows
-from trainer.recipes.graph import Graph
 
 _COLUMNS = [*SUN, *SEASON]
 _WIDTHS = np.array([0.35, 0.35, 0.35, 0.55, 0.55, 0.4], dtype=np.float32)

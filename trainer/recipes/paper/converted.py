@@ -6,7 +6,7 @@ from edge_runtime.core.array_types import Floats
 from edge_runtime.core.quantiles import LEVELS
 from edge_runtime.errors import InputError
 from trainer.estimator import NNQFRegressor
-from trainer.recipes.graph import OPSETS, Graph
+from trainer.formulas.graph import OPSETS, Graph
 
 
 @dataclass(frozen=True)

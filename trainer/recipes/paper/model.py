@@ -13,9 +13,10 @@ from edge_runtime.core.forecasting.features import Feature
 from edge_runtime.core.times import HOUR
 from edge_runtime.errors import InputError
 from trainer.estimator import NNQFRegressor
+from trainer.formulas.graph import Graph
 from trainer.nnqf import nnqf_targets
-from trainer.recipes.base import Progress, TrainingSet
-from trainer.recipes.graph import Graph
+from trainer.progress import Progress
+from trainer.recipes.base import TrainingSet
 from trainer.recipes.paper.converted import Converted
 from trainer.recipes.paper.polynomial import Polynomials, fit_non_crossing, monomials
 from trainer.site_file import ModelSettings

@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 
 from edge_runtime.core.array_types import Floats, Ints
 from edge_runtime.core.quantiles import LEVELS
-from trainer.recipes.graph import Graph
+from trainer.formulas.graph import Graph
 
 _TOLERANCE = 1e-7
 

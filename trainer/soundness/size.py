@@ -6,7 +6,7 @@ import numpy as np
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.grid import Grid
-from trainer.checks.finding import Finding
+from trainer.soundness.finding import Finding
 
 ABOVE_CAPACITY = 1.05
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_runtime.core.array_types import Floats
-from trainer.recipes.graph import Graph
+from trainer.formulas.graph import Graph
 
 Slope = Callable[[Floats], Floats]
 """A loss, as its derivative by the error (output minus target)."""

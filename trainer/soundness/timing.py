@@ -11,11 +11,10 @@ from edge_runtime.core import sun
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.times import DAY, HOUR, MINUTE, time_zone
-from trainer.checks.changes.clock_steps import clock_setting
-from trainer.checks.finding import Finding
 from trainer.reading.power import Stamping
-from trainer.reading.stamps.clock_shifts import in_summer_time
+from trainer.reading.stamps.clock_shifts import clock_setting, in_summer_time
 from trainer.site_file import ClockShift, PowerSource, Site, Source
+from trainer.soundness.finding import Finding
 
 _NOTABLE_S = 40 * MINUTE
 _FARTHEST_CLOCK_S = 9.5 * HOUR

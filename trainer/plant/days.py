@@ -13,8 +13,8 @@ from edge_runtime.core.plant.physics import Array, clear_ghi, specific_power, sp
 from edge_runtime.core.plant.snow import SNOW_STORE, SNOW_VARIABLES, is_snowy, with_snow_store
 from edge_runtime.core.times import DAY
 from edge_runtime.core.weather.series import Weather
-from trainer.prior.geometry import fit_arrays, usual_roof
-from trainer.prior.shade import after_snow, under_low_sun
+from trainer.plant.geometry import fit_arrays, usual_roof
+from trainer.plant.shade import after_snow, under_low_sun
 from trainer.site_file import Site
 
 _FROST_MEMORY = 3 * DAY

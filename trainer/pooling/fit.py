@@ -1,4 +1,4 @@
-"""Fits the pooled prior: python -m trainer.prior.fit DATA_FOLDER OUTPUT.json"""
+"""Fits the pooled prior: python -m trainer.pooling.fit DATA_FOLDER OUTPUT.json"""
 
 import sys
 from collections.abc import Sequence
@@ -20,15 +20,15 @@ from edge_runtime.core.plant.variables import with_plant_variables
 from edge_runtime.core.quantiles import LEVELS
 from edge_runtime.core.times import parse_time
 from edge_runtime.system.file_io import write_atomically
-from trainer.prior.geometry import fit_arrays
+from trainer.learning.knots import KNOTS, MEDIAN, TO_LEVELS, knot_loss, pinball_slope
+from trainer.learning.network import Network, Plan, train_networks
+from trainer.learning.rows import Rows
+from trainer.plant.geometry import fit_arrays
+from trainer.pooling.real_plants import CREDIT, PLANTS, Plant
 from trainer.prior.physical import clear_level
 from trainer.prior.physical_features import DAYLIGHT, clear_size, physical_features, ratio_inputs
 from trainer.prior.pooled import Nameplate, Pooled, with_doubt
-from trainer.prior.real_plants import CREDIT, PLANTS, Plant
 from trainer.prior.snow_factor import SnowFactor, fit_snow_factor, snow_presence
-from trainer.recipes.base import Rows
-from trainer.recipes.knots import KNOTS, MEDIAN, TO_LEVELS, knot_loss, pinball_slope
-from trainer.recipes.network import Network, Plan, train_networks
 from trainer.training.copula import fit_copula
 from trainer.training.preparation import prepare
 

@@ -1,0 +1,1 @@
+"""Formulas that give both numbers and an ONNX graph."""

@@ -1,0 +1,1 @@
+"""What all models share: rows, knots, small networks and scores."""

@@ -1,0 +1,1 @@
+"""The plant that a site's power fits."""

@@ -1,0 +1,1 @@
+"""Fits the prior to real plants. `make prior` runs it."""

@@ -1,0 +1,1 @@
+"""Which readings can be believed, judged without a model of the plant."""
