@@ -4,12 +4,12 @@ import calendar
 import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
+from edge_runtime import __version__
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.plant.snow import SNOW_STORE
 from edge_runtime.core.times import parse_time
@@ -46,7 +46,7 @@ class Job:
     def fingerprint(self) -> str:
         """Of everything that the model file depends on."""
         site = self.site()
-        inputs = [site, self.since, self.until, version("nnqf-edge"), shipped()]
+        inputs = [site, self.since, self.until, __version__, shipped()]
         digest = hashlib.sha256(msgspec.json.encode(inputs))
         with blame(self.site_file):
             for source in data_sources(site) if site.power else ():

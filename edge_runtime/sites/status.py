@@ -4,6 +4,7 @@ import time
 
 import msgspec
 
+from edge_runtime import __version__
 from edge_runtime.core.correcting.scoring import WINDOW_DAYS, total
 from edge_runtime.core.forecasting.impossible_days import day_name
 from edge_runtime.core.presenting.payloads import (
@@ -68,6 +69,7 @@ def site_status(site: Site, now: float, stale_after_s: float) -> StatusPayload:
         last_error_at=_time(troubles.last_error_at),
         weather_source=site.newest.message.source if site.newest else None,
         engine=site.model.engine,
+        version=__version__,
         last_reading=site.metering.last_reading,
     )
 

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
+from edge_runtime import __version__
 from edge_runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,9 +39,7 @@ def add_version_flag(app: "typer.Typer", command: str) -> None:
 
     def show(wanted: bool) -> None:
         if wanted:
-            from importlib.metadata import version
-
-            print(f"{command} {version('nnqf-edge')}")
+            print(f"{command} {__version__}")
             raise typer.Exit
 
     flag = typer.Option("--version", callback=show, is_eager=True, help="Show the version.")

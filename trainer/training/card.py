@@ -3,6 +3,7 @@
 import msgspec
 import numpy as np
 
+from edge_runtime import __version__
 from edge_runtime.core.forecasting.card import Card, Copula, Training
 from edge_runtime.core.plant.snow import SNOW_VARIABLES, is_snowy
 from edge_runtime.core.plant.variables import PHYSICAL_INPUTS
@@ -45,6 +46,7 @@ def make_card(
         [name for name in prepared.training_set.required if name in used] if prepared else ["ghi"]
     )
     card = Card(
+        version=__version__,
         site=site.name,
         latitude=site.latitude,
         longitude=site.longitude,

@@ -60,6 +60,8 @@ class Training(msgspec.Struct, frozen=True):
 
 class Card(msgspec.Struct, frozen=True, kw_only=True):
     format: int = FORMAT
+    version: str | None = None
+    """The release of nnqf-edge that trained it. 0.1.0 recorded none."""
     site: str
     latitude: float
     longitude: float

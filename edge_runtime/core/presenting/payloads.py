@@ -108,6 +108,7 @@ class StatusPayload(_SitePayload, kw_only=True):
     last_reading: LastReading | None = None
     weather_source: str | None = None
     engine: str | None = None
+    version: str | None = None
 
 
 class LeadScore(msgspec.Struct):
