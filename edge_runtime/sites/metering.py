@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from edge_runtime.core.correcting.lead_scores import Bands
-from edge_runtime.core.correcting.tracker import LiveState, Tracker
+from edge_runtime.core.correcting.state import LiveState
+from edge_runtime.core.correcting.tracker import Tracker
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.forecast import Forecast
 from edge_runtime.core.forecasting.model import Model

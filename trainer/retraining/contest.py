@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from edge_runtime.core.array_types import Floats
-from edge_runtime.core.correcting.calibration import Calibration, freedom_of
+from edge_runtime.core.correcting.calibration import Calibration, limits_of
 from edge_runtime.core.forecasting.model import Model
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.quantiles import P50, valid_quantiles
@@ -38,17 +38,17 @@ def as_served(
 ) -> Floats:
     """kW of shape (span.size, 99), from a device that has had the model since that time."""
     grid, power_kw, _ = predict(model, weather, since, span.end)
-    capacity, freedom, calibration = model.card.capacity_kw, freedom_of(model.card), Calibration()
+    capacity, limits, calibration = model.card.capacity_kw, limits_of(model.card), Calibration()
     sound = prepared.training_set.weather.grid.carry(prepared.sound_kw, grid) / capacity
     for rows in np.split(np.arange(grid.size), np.flatnonzero(np.diff(grid.solar_days)) + 1):
         shares = power_kw[rows] / capacity
         if calibrates:
             power_kw[rows] = valid_quantiles(
-                calibration.correction(freedom).apply(power_kw[rows]), capacity
+                calibration.correction(limits).apply(power_kw[rows]), capacity
             )
         telling = (shares[:, P50] > 0.02) & ~np.isnan(sound[rows])
         if telling.sum() * grid.step >= 2 * HOUR:
-            calibration.learn_day(sound[rows][telling], shares[telling], freedom)
+            calibration.learn_day(sound[rows][telling], shares[telling], limits)
     return grid.carry(power_kw, span)
 
 

@@ -32,7 +32,7 @@ REACH = 5 * HOUR
 MEMORY = 6 * HOUR
 USUAL_SWING = 0.5
 _MEAN_DECAY, _SWING_DECAY = 2 * HOUR, HOUR
-_TELLING_SHARE = 0.02
+TELLING_SHARE = 0.02
 _NORMAL = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 _SCORES = np.array([-3.7, *_NORMAL, 3.7])
 
@@ -54,7 +54,7 @@ def _with_tails(quantiles: Floats) -> Floats:
 def normal_scores(outcome: Floats, quantiles: Floats, capacity: float) -> Floats:
     """From the shapes (rows,) and (rows, 99) to (rows,); NaN at dawn, where it says nothing."""
     scores = np.full(len(outcome), np.nan)
-    rows = np.flatnonzero((quantiles[:, P50] > _TELLING_SHARE * capacity) & ~np.isnan(outcome))
+    rows = np.flatnonzero((quantiles[:, P50] > TELLING_SHARE * capacity) & ~np.isnan(outcome))
     for row, curve in zip(rows, _with_tails(quantiles[rows]), strict=True):
         # Where many levels share the value, as at the inverter's limit, their middle counts.
         near = outcome[row] + np.array([-1e-4, 1e-4]) * capacity

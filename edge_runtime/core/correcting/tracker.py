@@ -2,54 +2,26 @@
 
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
 
 from edge_runtime.core.array_types import Floats
-from edge_runtime.core.correcting.calibration import Calibration, Correction, freedom_of
-from edge_runtime.core.correcting.faults import MeterWatch
+from edge_runtime.core.correcting.calibration import NO_CORRECTION, Correction, limits_of
 from edge_runtime.core.correcting.lead_scores import Bands, LeadSums
-from edge_runtime.core.correcting.nowcast import MEMORY, REACH, nowcast
-from edge_runtime.core.correcting.scoring import Scoreboard
+from edge_runtime.core.correcting.nowcast import MEMORY, REACH, TELLING_SHARE, nowcast
+from edge_runtime.core.correcting.state import LiveState, OpenInterval
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.forecast import Forecast, with_power
 from edge_runtime.core.grid import Grid
-from edge_runtime.core.metering.meter import Closed, Meter
+from edge_runtime.core.metering.meter import Closed
 from edge_runtime.core.metering.reading import MeterSettings, Reading, is_impossible
-from edge_runtime.core.metering.source import Rules, Source
+from edge_runtime.core.metering.source import Rules
 from edge_runtime.core.quantiles import P50, valid_quantiles
 from edge_runtime.core.times import DAY, HOUR, MINUTE
 
-_CORRECTION_LASTS = 60 * DAY
-_FEWEST_HOURS = 2
-
-
-class OpenInterval(msgspec.Struct):
-    start: int
-    quantiles_kw: list[float] | None
-    """What the model said before the interval began, uncorrected."""
-    correction: Correction
-    readings: dict[int, float] = {}
-    """Only in the state of the first release; the meter holds them now."""
-    curtailed: bool = False
-    nowcast_kw: bytes = b""
-
-
-class LiveState(msgspec.Struct):
-    """What survives a restart. All but the meter belongs to one model."""
-
-    model: str
-    open: OpenInterval | None = None
-    day: int = 0
-    day_power: list[float] = []
-    day_quantiles: bytes = b""
-    watch: MeterWatch = msgspec.field(default_factory=MeterWatch)
-    calibration: Calibration = msgspec.field(default_factory=Calibration)
-    scoreboard: Scoreboard = msgspec.field(default_factory=Scoreboard)
-    meter: Meter = msgspec.field(default_factory=Meter)
-    step: int = 0
-    sound_since: int | None = None
-    """The start of the unbroken run of sound intervals that ends with the last one closed."""
+_CORRECTION_LASTS_S = 60 * DAY  # without a meter; by then the season is another
+_SHORTEST_DAY_S = 2 * HOUR  # of sound daylight; one cloud decides a shorter one
+_METER_LAG_S = 2 * DAY  # how far the readings may trail the weather, and still be scored
+_LONGEST_REPEAT_S = 35 * DAY  # past the scores' window; a longer step back is a mended clock
 
 
 class Tracker:
@@ -62,145 +34,164 @@ class Tracker:
         calibrate: bool,
         nowcasts: bool,
     ) -> None:
-        self.state, self.bands, self.nowcasts = state, Bands(state.model), nowcasts
-        self._card, self._settings, self._topics, self._calibrate = (
-            card,
-            settings,
-            topics,
-            calibrate,
-        )
-        self._freedom = freedom_of(card)
+        self.state = state
+        self.bands = Bands(state.model)
+        self.nowcasts = nowcasts
+        self._card = card
+        self._settings = settings
+        self._topics = topics
+        self._calibrate = calibrate
+        self._limits = limits_of(card)
         self._forecast: Forecast | None = None
         self._counts_from = 0.0
-        self._earlier: dict[int, Floats] = {}
-        if state.step not in (0, card.step):
-            state.meter = Meter(limited=state.meter.limited)
-        state.step = card.step
-        if (old := state.open) and old.readings:
-            newest = max(old.readings)
-            source = Source(old.readings, newest, old.readings[newest], len(old.readings))
-            state.meter = Meter(
-                old.start, newest, {topics[0]: source}, curtailed=[old.start] * old.curtailed
-            )
-            old.readings = {}
+        """Intervals that start before this are not scored against `_forecast`."""
+        self._superseded_kw: dict[int, Floats] = {}
+        """What earlier forecasts said of such intervals, until the meter reaches them."""
+        state.use_step(card.step)
+        state.migrate_readings(topics[0])
 
     @property
     def correction(self) -> Correction:
-        until, forecast = self.state.scoreboard.until, self._forecast
-        meter_is_gone = until and forecast and forecast.grid.start - until > _CORRECTION_LASTS
-        if meter_is_gone or not self._calibrate:
-            return Correction()
-        return self.state.calibration.correction(self._freedom)
+        if not self._calibrate or self._meter_is_gone():
+            return NO_CORRECTION
+        return self.state.calibration.correction(self._limits)
+
+    def _meter_is_gone(self) -> bool:
+        scored_until = self.state.scoreboard.until
+        if scored_until is None or self._forecast is None:
+            return False
+        return self._forecast.grid.start - scored_until > _CORRECTION_LASTS_S
 
     def take_forecast(self, timeline: Forecast, newest: Grid, issued_at: int | None) -> None:
         """A new uncorrected timeline. It counts only for intervals that begin after its issue."""
-        old, opened = self._forecast, self.state.meter.open
-        counts_from = max(newest.start, issued_at if issued_at and issued_at < newest.end else 0)
-        if old:
-            oldest = counts_from - 2 * DAY
-            if opened is not None and opened < counts_from:
-                oldest = max(oldest, opened)
-            rows = range(old.grid.row(max(oldest, self._counts_from)), old.grid.row(counts_from))
-            self._earlier = {t: q for t, q in self._earlier.items() if oldest <= t < counts_from}
-            for row in rows:
-                self._earlier[old.grid.start + row * old.grid.step] = old.power_kw[row].copy()
-        self._forecast, self._counts_from = timeline, counts_from
+        counts_from = newest.start
+        if issued_at is not None and newest.start < issued_at < newest.end:
+            counts_from = issued_at
+        if self._forecast:
+            self._supersede(self._forecast, counts_from)
+        self._forecast = timeline
+        self._counts_from = counts_from
+
+    def _supersede(self, old: Forecast, until: int) -> None:
+        oldest = until - _METER_LAG_S
+        if (opened := self.state.meter.open) is not None and opened < until:
+            oldest = max(oldest, opened)
+        self._superseded_kw = {
+            start: kw for start, kw in self._superseded_kw.items() if oldest <= start < until
+        }
+        grid = old.grid
+        for row in range(grid.row(max(oldest, self._counts_from)), grid.row(until)):
+            self._superseded_kw[grid.start + row * grid.step] = old.power_kw[row].copy()
 
     def day_ahead(self, timeline: Forecast) -> Forecast:
-        if (correction := self.correction) == Correction():
+        if (correction := self.correction) == NO_CORRECTION:
             return timeline
         return with_power(timeline, correction.apply(timeline.power_kw), "calibrated")
 
     def with_nowcast(self, day_ahead: Forecast) -> Forecast:
         """Unchanged unless the last interval was sound, and is not long before the weather."""
-        state, step = self.state, self._card.step
-        since, end = state.sound_since, state.meter.open
+        since, end = self.state.sound_since, self.state.meter.open
         if not self.nowcasts or since is None or end is None or end + REACH <= self._counts_from:
             return day_ahead
-        recent = state.meter.recent_kw(step)
+        step = self._card.step
+        recent = self.state.meter.recent_kw(step)
         readings = {start: kw for start, kw in recent.items() if max(since, end - MEMORY) <= start}
         return nowcast(day_ahead, readings) if end - step in readings else day_ahead
 
-    def take(self, topic: str, reading: Reading, trusted: bool = True) -> list[Closed]:
-        """Add a reading; returns the intervals that it closes. Untrusted ones teach nothing."""
-        card, state = self._card, self.state
-        grid = self._forecast.grid if self._forecast else Grid(0, card.step, 0, card.place)
-        rules = Rules(grid, self._settings.meter_hold_minutes * MINUTE, card.capacity_kw)
-        closed = state.meter.take(topic, reading, self._topics, rules, self._settings.counts_energy)
-        closed = [self._learn(one._replace(doubtful=one.doubtful or not trusted)) for one in closed]
-        if state.meter.open is not None:
-            self._opened(state.meter.open)
-        return closed
+    def end_nowcast(self) -> None:
+        """Until the next sound interval."""
+        self.state.sound_since = None
 
     def note_nowcast(self, published: Forecast) -> None:
         """What is published as an interval opens is its nowcast, and is scored apart."""
-        opened = self.state.open
-        if (
-            opened
-            and "nowcast" in published.flags
-            and (row := published.at(opened.start)) is not None
-        ):
-            opened.nowcast_kw = row.astype("<f4").tobytes()
+        interval = self.state.open
+        if interval is None or "nowcast" not in published.flags:
+            return
+        if (quantiles_kw := published.at(interval.start)) is not None:
+            interval.nowcast_kw = quantiles_kw.astype("<f4").tobytes()
 
-    def _opened(self, start: int) -> OpenInterval:
+    def take(self, topic: str, reading: Reading, trusted: bool = True) -> list[Closed]:
+        """Add a reading; returns the intervals that it closes. Untrusted ones teach nothing."""
+        card, meter = self._card, self.state.meter
+        grid = self._forecast.grid if self._forecast else Grid(0, card.step, 0, card.place)
+        rules = Rules(grid, self._settings.meter_hold_minutes * MINUTE, card.capacity_kw)
+        closed = meter.take(topic, reading, self._topics, rules, self._settings.counts_energy)
+        if not trusted:
+            closed = [interval._replace(doubtful=True) for interval in closed]
+        closed = [self.learn(interval) for interval in closed]
+        if meter.open is not None:
+            self._open(meter.open)
+        return closed
+
+    def learn(self, closed: Closed) -> Closed:
+        """Scores an interval and learns from it. It comes back doubtful if the meter is faulty."""
+        state = self.state
+        interval = self._open(closed.start)
+        run_start = closed.start if state.sound_since is None else state.sound_since
+        state.sound_since = None
+        if closed.power_kw is None or closed.curtailed or closed.doubtful:
+            return closed
+        power = closed.power_kw / self._card.capacity_kw
+        if interval.quantiles_kw is not None:
+            self._turn_day(interval.start)
+            self._score(interval, power)
+        if (expected := self._expected_shares(interval)) is not None:
+            if state.watch.is_sound(power, expected, self._card.step):
+                state.sound_since = run_start
+                if interval.quantiles_kw is not None and expected[P50] > TELLING_SHARE:
+                    state.add_to_day(power, expected)
+            elif state.watch.fault:  # the hours in which the fault was still unproven go too
+                state.clear_day()
+        return closed._replace(doubtful=state.watch.fault is not None)
+
+    def _open(self, start: int) -> OpenInterval:
         if self.state.open is None or self.state.open.start != start:
-            self.state.open = OpenInterval(start, self._expected(start), self.correction)
+            self.state.open = OpenInterval(start, self._foretold_kw(start), self.correction)
         return self.state.open
 
-    def _expected(self, start: int) -> list[float] | None:
+    def _foretold_kw(self, start: int) -> list[float] | None:
+        """What stood before the interval began. A stretch that is sent again is scored once."""
         until = self.state.scoreboard.until
-        if until and until - 35 * DAY < start < until:  # a repeated stretch is scored once
+        if until is not None and until - _LONGEST_REPEAT_S < start < until:
             return None
-        quantiles = self._earlier.pop(start, None)
+        quantiles = self._superseded_kw.pop(start, None)
         if self._forecast and start >= self._counts_from:
             quantiles = self._forecast.at(start)
         return None if quantiles is None or np.isnan(quantiles[0]) else quantiles.tolist()
 
-    def _learn(self, closed: Closed) -> Closed:
-        card, state, interval = self._card, self.state, self._opened(closed.start)
-        since, state.sound_since = state.sound_since, None
-        if closed.power_kw is None or closed.curtailed or closed.doubtful:
-            return closed
-        power = closed.power_kw / card.capacity_kw
-        standing = interval.quantiles_kw or (self._forecast and self._forecast.at(closed.start))
-        if standing is not None:
-            quantiles = np.array(standing) / card.capacity_kw
-            if interval.quantiles_kw:
-                self._score(interval, power)
-            if state.watch.is_sound(power, quantiles, card.step):
-                state.sound_since = closed.start if since is None else since
-                if interval.quantiles_kw and quantiles[P50] > 0.02:
-                    state.day_power.append(power)
-                    state.day_quantiles += quantiles.astype("<f2").tobytes()
-            elif state.watch.fault:  # the hours in which the fault was still unproven go too
-                state.day_power, state.day_quantiles = [], b""
-        return closed._replace(doubtful=state.watch.fault is not None)
+    def _expected_shares(self, interval: OpenInterval) -> Floats | None:
+        """A forecast that came too late to be scored can still tell a faulty meter."""
+        if interval.quantiles_kw is not None:
+            return np.array(interval.quantiles_kw) / self._card.capacity_kw
+        late_kw = self._forecast.at(interval.start) if self._forecast else None
+        return None if late_kw is None else late_kw / self._card.capacity_kw
+
+    def _turn_day(self, start: int) -> None:
+        """The first interval of another day has the calibration learn from the last."""
+        card, state = self._card, self.state
+        day = int(Grid(start, card.step, 1, card.place).solar_days[0])
+        if day == state.day:
+            return
+        power, quantiles = state.gathered_day()
+        if len(power) * card.step >= _SHORTEST_DAY_S:
+            state.scoreboard.watch_day(power, quantiles)
+            state.calibration.learn_day(power, quantiles, self._limits)
+        state.clear_day()
+        state.day = day
 
     def _score(self, interval: OpenInterval, power: float) -> None:
-        card, state, capacity = self._card, self.state, self._card.capacity_kw
-        day = int(Grid(interval.start, card.step, 1, card.place).solar_days[0])
-        if day != state.day:
-            self._finish_day()
-            state.day = day
         if is_impossible(power):
             return
-        corrected = interval.correction.apply(np.array([interval.quantiles_kw]))
+        capacity_kw = self._card.capacity_kw
+        board, day = self.state.scoreboard, self.state.day
+        corrected_kw = interval.correction.apply(np.array([interval.quantiles_kw]))
         nowcast_kw = np.frombuffer(interval.nowcast_kw, "<f4").astype(float)
-        state.scoreboard.score(
+        board.score(
             day,
-            interval.start + card.step,
-            max(power, 0.0),
-            valid_quantiles(corrected, capacity)[0] / capacity,
-            nowcast_kw / capacity if nowcast_kw.size else None,
+            end=interval.start + self._card.step,
+            power=max(power, 0.0),
+            quantiles=valid_quantiles(corrected_kw, capacity_kw)[0] / capacity_kw,
+            nowcast=nowcast_kw / capacity_kw if nowcast_kw.size else None,
         )
         for lead_day, band in self.bands.at(interval.start):
-            state.scoreboard.by_lead.setdefault(lead_day, LeadSums()).add(day, power, band)
-
-    def _finish_day(self) -> None:
-        state = self.state
-        power = np.array(state.day_power)
-        quantiles = np.frombuffer(state.day_quantiles, "<f2").reshape(-1, 99).astype(float)
-        state.day_power, state.day_quantiles = [], b""
-        if len(power) * self._card.step >= _FEWEST_HOURS * HOUR:
-            state.scoreboard.watch_day(power, quantiles)
-            state.calibration.learn_day(power, quantiles, self._freedom)
+            board.by_lead.setdefault(lead_day, LeadSums()).add(day, power, band)

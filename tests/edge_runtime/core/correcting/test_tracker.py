@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from sklearn.metrics import mean_pinball_loss
 
-from edge_runtime.core.correcting.tracker import LiveState, Tracker
+from edge_runtime.core.correcting.state import LiveState
+from edge_runtime.core.correcting.tracker import Tracker
 from edge_runtime.core.metering.reading import MeterSettings, Reading
 from edge_runtime.core.quantiles import LEVELS
 from edge_runtime.core.scores import pinball
