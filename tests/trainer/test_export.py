@@ -18,7 +18,7 @@ from tests.support.weather import JUNE, assert_valid, encoded, message, simulate
 from trainer import export_model
 from trainer.data.dataset import load_dataset
 from trainer.demo import plant
-from trainer.recipes.default.model import DefaultModel
+from trainer.formulas import model_file
 
 
 def test_export_predict_and_the_device_agree(site_file, tmp_path):
@@ -90,8 +90,8 @@ def test_every_recipe_exports_and_forecasts_on_the_device(site_file, tmp_path, s
 
 def test_a_graph_that_differs_from_the_model_replaces_nothing(site_file, tmp_path, monkeypatch):
     (old := tmp_path / "m.onnx").write_bytes(b"old")
-    real = DefaultModel.predict
-    monkeypatch.setattr(DefaultModel, "predict", lambda *arguments: real(*arguments) * 1.001)
+    real = model_file._running_maximum
+    monkeypatch.setattr(model_file, "_running_maximum", lambda shares: real(shares) * 1.001)
     with pytest.raises(RuntimeError, match="differs"):
         export_model(site_file, old)
     assert old.read_bytes() == b"old"

@@ -25,6 +25,12 @@ def knot_loss(knots: Floats, outcome: Floats) -> Floats:
     return (error * pinball_slope(error)).mean(axis=1)
 
 
+def widened(knots: Floats, variance: Floats) -> Floats:
+    """Knots joined with an independent normal error. Both shapes are (rows, 17)."""
+    median = knots[:, [MEDIAN]]
+    return median + np.sign(SCORES) * np.sqrt((knots - median) ** 2 + SCORES**2 * variance)
+
+
 def stretching(spread: float) -> Floats:
     """The matrix, shape (17, 17), that stretches knots around their median."""
     stretch = spread * np.eye(len(KNOTS))

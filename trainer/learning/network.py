@@ -9,11 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_runtime.core.array_types import Floats
-from trainer.formulas.graph import Graph
 
 Slope = Callable[[Floats], Floats]
 """A loss, as its derivative by the error (output minus target)."""
-_BATCH, _WARM_UP, _NOISE_ROWS = 128, 30, 8192
+_BATCH = 128
+_WARM_UP_STEPS = 30
+_NOISE_ROWS = 8192  # drawn once and reused, as drawing would take longer than a step
+# Adam's memories of the gradient and of its square, as shares renewed in each step.
+_MEAN_RATE = 0.1
+_SQUARE_RATE = 0.01
 
 
 class Network(NamedTuple):
@@ -27,13 +31,8 @@ class Network(NamedTuple):
         hidden = np.maximum(inputs @ self.hidden_weights + self.hidden_bias, 0)
         return hidden @ self.output_weights + self.output_bias
 
-    def add_to(self, graph: Graph, inputs: str) -> str:
-        hidden = graph.op("Gemm", inputs, graph.half(self.hidden_weights), self.hidden_bias)
-        weights = graph.half(self.output_weights)
-        return graph.op("Gemm", graph.op("Relu", hidden), weights, self.output_bias)
-
     def rounded(self) -> "Network":
-        """With the weights that 16 bits can hold."""
+        """With weights that 16 bits can hold, which halves their size in the model file."""
         return self._replace(
             hidden_weights=self.hidden_weights.astype(np.float16).astype(np.float32),
             output_weights=self.output_weights.astype(np.float16).astype(np.float32),
@@ -89,7 +88,8 @@ def train_networks(
         parts = zip(np.split(flat, ends[:-1]), sizes, strict=True)
         return Network(*(part.reshape(plan.members, *size) for part, size in parts))
 
-    net, into = layers(values), layers(gradient)
+    net = layers(values)
+    into = layers(gradient)
     net.hidden_weights[:] = random.normal(size=net.hidden_weights.shape) / inputs.shape[1] ** 0.5
     net.output_weights[:] = random.normal(size=net.output_weights.shape) * 0.1 / plan.units**0.5
     net.output_bias[:] = first_guess
@@ -107,9 +107,9 @@ def train_networks(
         np.matmul(batch.mT, back, out=into.hidden_weights)
         back.sum(axis=1, keepdims=True, out=into.hidden_bias)
 
-        mean += 0.1 * (gradient - mean)
-        square += 0.01 * (gradient * gradient - square)
-        unbias = (1 - 0.99**step) ** 0.5 / (1 - 0.9**step)
-        rate = plan.rate * min(step / _WARM_UP, 1) * (1 - step / (plan.steps + 1))
+        mean += _MEAN_RATE * (gradient - mean)
+        square += _SQUARE_RATE * (gradient * gradient - square)
+        unbias = (1 - (1 - _SQUARE_RATE) ** step) ** 0.5 / (1 - (1 - _MEAN_RATE) ** step)
+        rate = plan.rate * min(step / _WARM_UP_STEPS, 1) * (1 - step / (plan.steps + 1))
         values -= rate * (unbias * mean / (np.sqrt(square) + 1e-8) + decay * values)
     return mean_network([Network(a, b[0], c, d[0]) for a, b, c, d in zip(*net, strict=True)])

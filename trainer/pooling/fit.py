@@ -20,20 +20,23 @@ from edge_runtime.core.plant.variables import with_plant_variables
 from edge_runtime.core.quantiles import LEVELS
 from edge_runtime.core.times import parse_time
 from edge_runtime.system.file_io import write_atomically
-from trainer.learning.knots import KNOTS, MEDIAN, TO_LEVELS, knot_loss, pinball_slope
+from trainer.learning.knots import KNOTS, MEDIAN, TO_LEVELS, knot_loss, pinball_slope, widened
 from trainer.learning.network import Network, Plan, train_networks
 from trainer.learning.rows import Rows
 from trainer.plant.geometry import fit_arrays
 from trainer.pooling.real_plants import CREDIT, PLANTS, Plant
 from trainer.prior.physical import clear_level
 from trainer.prior.physical_features import DAYLIGHT, clear_size, physical_features, ratio_inputs
-from trainer.prior.pooled import Nameplate, Pooled, with_doubt
+from trainer.prior.pooled import Nameplate, Pooled
 from trainer.prior.snow_factor import SnowFactor, fit_snow_factor, snow_presence
 from trainer.training.copula import fit_copula
 from trainer.training.preparation import prepare
 
 _GEFCOM_SCORED_FROM = parse_time("2013-07-01")
 _LEAST_COVERAGE = 0.76  # not 0.8: one nameplate in eight is so far off that no band holds it
+_SHORTFALL_COST = 5  # in log loss, for each unit of coverage below that
+_INPUT_NOISE = 0.05  # standard deviations; little, as there are years of rows
+_LEAST_SNOW = 0.05  # of `snow_presence`; drier rows say nothing about snow
 _PLAN = Plan(members=2, units=16, steps=2500, rate=0.01, decay=0.03)
 
 
@@ -51,8 +54,10 @@ def gather(plant: Plant, folder: Path) -> Evidence:
     data = plant.load(folder, with_nameplate=plant.weather == "forecast")
     if plant.region == "Australia":
         data = data.until(_GEFCOM_SCORED_FROM)
-    sound, site = prepare(data).training_set, data.site
-    grid, snowy = sound.weather.grid, is_snowy(sound.weather)
+    site = data.site
+    sound = prepare(data).training_set
+    grid = sound.weather.grid
+    snowy = is_snowy(sound.weather)
     arrays = site.arrays or fit_arrays(site, sound.weather, np.where(snowy, np.nan, sound.share))
     matrix = feature_matrix(
         with_plant_variables(sound.weather, arrays), physical_features(site.step)
@@ -85,30 +90,37 @@ def _knots(one: Evidence, network: Network) -> Floats:
     return network.predict(ratio_inputs(one.rows.matrix)) * clear_size(one.rows.matrix)[:, None]
 
 
+def _by_nameplate(knots: Floats, nameplate: Nameplate) -> Floats:
+    return nameplate.level * widened(knots, (nameplate.error * knots[:, [MEDIAN]]) ** 2)
+
+
 def _fit_network(plants: Sequence[Evidence]) -> Network:
     matrix = np.concatenate([e.rows.matrix for e in plants])
-    size, inputs = clear_size(matrix), ratio_inputs(matrix)
+    size = clear_size(matrix)
+    inputs = ratio_inputs(matrix)
     ratio = np.concatenate([e.rows.share / e.level for e in plants]) / size
     weight = size * np.concatenate([np.full(len(e.rows.share), _weight(e, plants)) for e in plants])
-    noise, guess = np.full(inputs.shape[1], 0.05), np.quantile(ratio, KNOTS)
+    noise = np.full(inputs.shape[1], _INPUT_NOISE)
+    guess = np.quantile(ratio, KNOTS)
     return train_networks(inputs, ratio[:, None], weight, noise, guess, pinball_slope, _PLAN, 0)
 
 
 def _fit_nameplate(plants: Sequence[Evidence], network: Network) -> Nameplate:
-    """The least loss among the doubts under which P10 to P90 holds enough, on the mean plant."""
+    """The least loss among the errors under which P10 to P90 holds enough, on the mean plant."""
     samples = [(_knots(e, network)[::3], e.rows.share[::3]) for e in plants]
     low, high = np.searchsorted(KNOTS, [0.1, 0.9])
 
     def cost(values: Floats) -> float:
-        nameplate, losses, held = Nameplate(*np.abs(values)), [], []
+        nameplate = Nameplate(*np.abs(values))
+        losses, held = [], []
         for knots, outcome in samples:
-            knots = nameplate.level * with_doubt(knots, nameplate.doubt * knots[:, [MEDIAN]]).clip(
-                0
-            )
+            knots = _by_nameplate(knots, nameplate).clip(0)
             counted = np.maximum(outcome, knots[:, MEDIAN]) > 0.05
             losses.append(knot_loss(knots, outcome).mean())
             held.append(((knots[:, low] <= outcome) & (outcome <= knots[:, high]))[counted].mean())
-        return float(np.log(np.mean(losses)) + 5 * max(_LEAST_COVERAGE - np.mean(held), 0))
+        return float(
+            np.log(np.mean(losses)) + _SHORTFALL_COST * max(_LEAST_COVERAGE - np.mean(held), 0)
+        )
 
     found = minimize(cost, [1.1, 0.25, 0.2], method="Nelder-Mead", options={"xatol": 3e-3}).x
     return Nameplate(*np.abs(found).round(3).tolist())
@@ -117,7 +129,7 @@ def _fit_nameplate(plants: Sequence[Evidence], network: Network) -> Nameplate:
 def _fit_snow(plants: Sequence[Evidence], network: Network) -> SnowFactor:
     parts = []
     for one in plants:
-        snowy = snow_presence(one.rows.matrix) > 0.05
+        snowy = snow_presence(one.rows.matrix) > _LEAST_SNOW
         knots = _knots(one, network)[snowy]
         weight = np.full(len(knots), 1 / knots[:, MEDIAN].sum())
         parts.append((one.rows.matrix[snowy], knots, one.rows.share[snowy] / one.level, weight))
@@ -127,9 +139,9 @@ def _fit_snow(plants: Sequence[Evidence], network: Network) -> SnowFactor:
 def _fit_mean_copula(plants: Sequence[Evidence], network: Network, nameplate: Nameplate) -> Copula:
     found = []
     for one in plants:
-        knots = nameplate.level * _knots(one, network)
-        quantiles, outcome = np.zeros((one.grid.size, len(LEVELS))), np.full(one.grid.size, np.nan)
-        quantiles[one.kept] = with_doubt(knots, nameplate.doubt * knots[:, [MEDIAN]]) @ TO_LEVELS
+        quantiles = np.zeros((one.grid.size, len(LEVELS)))
+        outcome = np.full(one.grid.size, np.nan)
+        quantiles[one.kept] = _by_nameplate(_knots(one, network), nameplate) @ TO_LEVELS
         outcome[one.kept] = one.rows.share
         found.append(msgspec.structs.astuple(fit_copula(outcome, quantiles, one.grid, 1.0)))
     return Copula(*(np.floor(1000 * np.mean(found, axis=0)) / 1000).tolist())

@@ -1,5 +1,7 @@
 """The features that mean the same at every plant and in every season."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from edge_runtime.core.array_types import Floats
@@ -13,19 +15,38 @@ from edge_runtime.core.plant.variables import (
     SNOW_ON_PANELS,
 )
 from edge_runtime.core.times import HOUR
-from trainer.formulas.graph import Graph
 
-SUN, SEASON, SNOW = [0, 1, 2], [3, 4], [5, 6, 7]
-DAYLIGHT, CLEAR, PHYSICAL = 8, 9, 10
+# The columns of `physical_features`.
+SUN_UP = 2
+SUN = [0, 1, SUN_UP]
+SEASON = [3, 4]
+SNOW = [5, 6, 7]
+DAYLIGHT = 8
+CLEAR = 9
+PHYSICAL = 10
+_GHI_WINDOWS = (11, 13, 15, 17)  # each is followed by the clear sky's
+_CLEAR_GHI = 12
 WIDTH = 19
-SIZE_FLOOR = 0.03
-# Each input is one column over the sum of another and a floor.
-_ABOVE = [PHYSICAL, 11, 13, 15, 17, CLEAR, 2]
-_BELOW = [CLEAR, 12, 14, 16, 18, 12, DAYLIGHT]
-_FLOORS = np.array([SIZE_FLOOR, 30, 30, 30, 30, 60, 1e-3], dtype=np.float32)
-_CENTRE = np.array([0.65, 0.7, 0.7, 0.7, 0.7, 0.9e-3, 0.5], dtype=np.float32)
-_SCALE = np.array([3, 3, 3, 3, 3, 3e3, 3], dtype=np.float32)
-_REACH = 2.5
+SIZE_FLOOR = 0.03  # kW per kW; keeps ratios to the clear-sky power calm at dawn
+
+
+class _Ratio(NamedTuple):
+    """One column over another plus a floor, moved to lie around 0 with a spread of about 1."""
+
+    above: int
+    below: int
+    floor: float
+    centre: float
+    scale: float = 3.0
+
+
+_RATIOS = (
+    _Ratio(PHYSICAL, CLEAR, floor=SIZE_FLOOR, centre=0.65),
+    *(_Ratio(ghi, ghi + 1, floor=30.0, centre=0.7) for ghi in _GHI_WINDOWS),
+    _Ratio(CLEAR, _CLEAR_GHI, floor=60.0, centre=0.9e-3, scale=3e3),
+    _Ratio(SUN_UP, DAYLIGHT, floor=1e-3, centre=0.5),
+)
+_FARTHEST_INPUT = 2.5  # beyond that, the pooled network has seen too little
 
 
 def physical_features(step: int) -> tuple[Feature, ...]:
@@ -43,15 +64,10 @@ def physical_features(step: int) -> tuple[Feature, ...]:
 
 def ratio_inputs(matrix: Floats) -> Floats:
     """Clearness now and around, the roof's gain and the sun's height, shape (rows, 7)."""
-    ratios = matrix[:, _ABOVE] / (np.maximum(matrix[:, _BELOW], 0) + _FLOORS)
-    return ((ratios - _CENTRE) * _SCALE).clip(-_REACH, _REACH)
-
-
-def add_ratio_inputs(graph: Graph, matrix: str) -> str:
-    op = graph.op
-    below = op("Add", op("Relu", graph.columns(matrix, _BELOW)), _FLOORS)
-    ratios = op("Div", graph.columns(matrix, _ABOVE), below)
-    return op("Clip", op("Mul", op("Sub", ratios, _CENTRE), _SCALE), -_REACH, _REACH)
+    above, below, *numbers = zip(*_RATIOS, strict=True)
+    floor, centre, scale = np.array(numbers, dtype=np.float32)
+    ratios = matrix[:, above] / (np.maximum(matrix[:, below], 0) + floor)
+    return ((ratios - centre) * scale).clip(-_FARTHEST_INPUT, _FARTHEST_INPUT)
 
 
 def clear_size(matrix: Floats) -> Floats:

@@ -9,21 +9,21 @@ import numpy as np
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.forecasting.card import Copula
-from trainer.learning.knots import MEDIAN, SCORES
+from trainer.learning.knots import SCORES
 from trainer.learning.network import Network
 from trainer.prior.snow_factor import SnowFactor
 
 
 class Nameplate(NamedTuple):
-    """The clear-sky yield over the physical model's, and its relative doubt on either side."""
+    """The clear-sky yield over the physical model's, and its relative error on either side."""
 
     level: float
     below: float
     above: float
 
     @property
-    def doubt(self) -> Floats:
-        """At each knot, shape (17,)."""
+    def error(self) -> Floats:
+        """The standard deviation at each knot, shape (17,)."""
         return np.where(SCORES < 0, self.below, self.above)
 
 
@@ -46,9 +46,3 @@ def shipped() -> Pooled:
     return msgspec.json.decode(
         files("trainer.prior").joinpath("pooled.json").read_bytes(), type=Pooled
     )
-
-
-def with_doubt(knots: Floats, doubt: Floats) -> Floats:
-    """Knots of shape (rows, 17), joined with an independent error of this standard deviation."""
-    median = knots[:, [MEDIAN]]
-    return median + np.sign(SCORES) * np.hypot(knots - median, SCORES * doubt)

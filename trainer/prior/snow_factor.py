@@ -6,14 +6,14 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from edge_runtime.core.array_types import Floats
-from trainer.formulas.graph import Graph
+from edge_runtime.core.array_types import Bools, Floats
 from trainer.learning.knots import SCORES, knot_loss
 from trainer.prior.physical_features import SNOW
 
+# On the panels, on the ground and, for the second, frost. Tuned on the snowy plants.
 _HALF_PRESENT_CM = np.array([[0.7], [5.0]], dtype=np.float32)
 _SATURATION = np.array([4.0, 10.0, 1.0], dtype=np.float32)
-_CAUTION = 0.002
+_CAUTION = 0.002  # log loss for each squared unit from the start; there are only four such plants
 _BOUNDS = [(None, None), (0, None), (None, 0), (None, 0), (None, 0)]  # more snow never helps
 
 
@@ -23,9 +23,9 @@ def snow_presence(matrix: Floats) -> Floats:
     return amount / (amount + 1)
 
 
-def add_snow_presence(graph: Graph, matrix: str) -> str:
-    amount = graph.op("MatMul", graph.columns(matrix, SNOW[:2]), 1 / _HALF_PRESENT_CM)
-    return graph.op("Div", amount, graph.op("Add", amount, 1.0))
+def is_bare(matrix: Floats) -> Bools:
+    """More likely free of snow than not, shape (rows,), from the physical features."""
+    return snow_presence(matrix) < 0.5
 
 
 class SnowFactor(NamedTuple):
@@ -37,22 +37,13 @@ class SnowFactor(NamedTuple):
     by_ground: float = 0.0
     by_frost: float = 0.0
 
-    def _terms(self) -> tuple[Floats, Floats]:
-        weights = np.repeat(np.array(self[2:])[:, None], len(SCORES), axis=1)
-        return weights, self.offset + self.slope * SCORES
-
     def at(self, matrix: Floats) -> Floats:
         """From 0 to 1, shape (rows, 17), from the physical features."""
         snow = matrix[:, SNOW]
-        weights, bias = self._terms()
-        left = expit(snow / (np.abs(snow) + _SATURATION) @ weights + bias)
+        weights = np.array([[self.by_panels], [self.by_ground], [self.by_frost]])
+        shift = snow / (np.abs(snow) + _SATURATION) @ weights
+        left = expit(shift + (self.offset + self.slope * SCORES))
         return 1 - snow_presence(matrix)[:, None] * (1 - left)
-
-    def add_to(self, graph: Graph, matrix: str) -> str:
-        op, snow = graph.op, graph.columns(matrix, SNOW)
-        inputs = op("Div", snow, op("Add", op("Abs", snow), _SATURATION))
-        lost = op("Sub", 1.0, op("Sigmoid", op("Gemm", inputs, *self._terms())))
-        return op("Sub", 1.0, op("Mul", add_snow_presence(graph, matrix), lost))
 
 
 def fit_snow_factor(matrix: Floats, knots: Floats, outcome: Floats, weight: Floats) -> SnowFactor:

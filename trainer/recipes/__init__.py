@@ -1,1 +1,1 @@
-"""The models. Each one predicts in NumPy and writes the same computation as ONNX."""
+"""The models. Each `predict` gives the numbers and, through formulas/, the graph."""

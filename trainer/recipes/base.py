@@ -11,9 +11,8 @@ from edge_runtime.core.forecasting.features import Feature, feature_matrix
 from edge_runtime.core.plant.snow import SNOW_ONLY
 from edge_runtime.core.times import DAY
 from edge_runtime.core.weather.series import Weather
-from trainer.formulas.graph import Graph
 
-_DAYS_BETWEEN_CUTS = 6
+_DAYS_BETWEEN_CUTS = 6  # about the length of a weather message
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Fitted(Protocol):
     def features(self) -> tuple[Feature, ...]: ...
 
     def predict(self, matrix: Floats) -> Floats:
-        """Shares of capacity, shape (rows, 99), before ordering and clipping."""
+        """Shares of capacity, shape (rows, 99), before ordering and clipping.
 
-    def add_to(self, graph: Graph, matrix: str) -> str:
-        """The same as `predict`, as nodes."""
+        It must also run on a formulas.tensor.Tensor.
+        """

@@ -8,7 +8,8 @@ from edge_runtime.core.array_types import Floats
 from edge_runtime.core.grid import Grid
 from trainer.soundness.finding import Finding
 
-ABOVE_CAPACITY = 1.05
+ABOVE_CAPACITY = 1.05  # meters and inverters disagree by a few per cent
+AT_CEILING = 0.98  # of the limit; an inverter holds it no more exactly
 
 
 def size_findings(power_kw: Floats, grid: Grid, capacity_kw: float) -> Iterator[Finding]:

@@ -18,12 +18,12 @@ from edge_runtime.core.weather.series import Weather
 from edge_runtime.model import model_from_bytes
 from trainer.checks.amount import FEWEST_DAYS, has_prior, no_data_finding
 from trainer.data.dataset import Dataset
-from trainer.formulas.graph import model_file
+from trainer.formulas.model_file import model_file
 from trainer.prior.pooled import Pooled, shipped
 from trainer.progress import Progress, quiet
 from trainer.recipes.base import Fitted
+from trainer.recipes.default.fit import fit_default, without_data
 from trainer.recipes.default.learned import FULL, LIGHT, Ensemble
-from trainer.recipes.default.model import fit_default, without_data
 from trainer.recipes.paper.model import fit_paper
 from trainer.site_file import Site
 from trainer.soundness.finding import Finding
@@ -33,7 +33,8 @@ from trainer.training.copula import TYPICAL
 from trainer.training.preparation import Prepared, TooLittleHistory, prepare
 from trainer.training.self_test import SelfTest, held_out_span, try_twin
 
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-4  # of capacity; the graph computes in 32 bits
+_VERIFIED_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Trained(NamedTuple):
 
 
 def train(data: Dataset, options: Options | None = None) -> Trained:
-    options, site = options or Options(), data.site
+    options = options or Options()
+    site = data.site
     with threadpool_limits(1):  # the same seed then gives the same bytes on any number of cores
         needs_no_data = has_prior(site) and options.regressor is None
         try:
@@ -89,7 +91,8 @@ def _self_test(data: Dataset, prepared: Prepared, options: Options) -> SelfTest 
 def _fit(
     site: Site, prepared: Prepared, options: Options, ensemble: Ensemble, test: SelfTest | None
 ) -> Trained:
-    settings, training_set = site.model, prepared.training_set
+    settings = site.model
+    training_set = prepared.training_set
 
     def progress(text: str) -> None:
         options.progress(f"  {text}")
@@ -111,7 +114,7 @@ def _fit(
         card = msgspec.structs.replace(
             card, scores=test.scores, nowcast=test.nowcast, missing_costs=test.missing_costs
         )
-    draft = model_from_bytes(model_file(card, fitted.add_to))
+    draft = model_from_bytes(model_file(card, fitted.predict))
     climate = fit_climate(draft, training_set.share, training_set.weather.grid)
     card = msgspec.structs.replace(card, climate=tuple(map(tuple, climate)))
     return _verified(
@@ -120,13 +123,14 @@ def _fit(
 
 
 def _verified(card: Card, fitted: Fitted, weather: Weather, findings: list[Finding]) -> Trained:
-    file = model_file(card, fitted.add_to)
+    """The file in onnxruntime must give what numpy computes without any graph."""
+    file = model_file(card, fitted.predict)
     model = model_from_bytes(file)
     if card.arrays:
         weather = with_plant_variables(weather, card.arrays)
     matrix = feature_matrix(weather, fitted.features)
     matrix = matrix[~np.isnan(matrix).any(axis=1)]
-    matrix = matrix[np.linspace(0, len(matrix) - 1, 2000).astype(int)]
+    matrix = matrix[np.linspace(0, len(matrix) - 1, _VERIFIED_ROWS).astype(int)]
     expected = np.maximum.accumulate(fitted.predict(matrix), axis=1).clip(0, 1)
     difference = np.abs(model.run(matrix) / card.capacity_kw - expected).max()
     if not difference <= _TOLERANCE:

@@ -6,8 +6,8 @@ from sklearn.ensemble import ExtraTreesRegressor
 
 from edge_runtime.core.array_types import Floats, Ints
 
-_FEATURE_SHARE = 0.33
-_BLOCK_ROWS = 1500
+_FEATURE_SHARE = 0.33  # tried at each split; the usual third for regression
+_BLOCK_ROWS = 1500  # bounds the memory of the table of neighbours
 
 
 def forest_leaves(
@@ -33,7 +33,8 @@ def leaf_quantiles(leaves: Ints, target: Floats, days: Ints, levels: Floats) -> 
     starts = np.arange(0, ids.size + 1, leaves.shape[1])
     weighted = csr_array((1 / np.bincount(ids)[ids], ids, starts))
     members = csr_array((np.ones(ids.size), ids, starts)).T.tocsr()
-    ordered, days = target[order], days[order]
+    ordered = target[order]
+    days = days[order]
     quantiles = np.empty((len(target), len(levels)))
     for first in range(0, len(target), _BLOCK_ROWS):
         # Through the column format and back, each row's neighbours come out in order of target.

@@ -20,14 +20,21 @@ def rich_features(variables: Collection[str], step: int) -> tuple[Feature, ...]:
     features = [Feature("sun_east"), Feature("sun_north"), Feature("sun_up")]
     features.append(Feature("value", "ghi"))
     for name in variables:
-        kind = "log" if name in _WATER else "clearness" if name in SOLAR - {"dni"} else "value"
-        windows = [(0, 0), (-hour, -1), (1, hour)] + [(-3 * hour, 3 * hour)] * (name in _SKY)
-        features += [Feature(kind, name, first, last) for first, last in windows]
+        windows = [(0, 0), (-hour, -1), (1, hour)]
+        if name in _SKY:
+            windows.append((-3 * hour, 3 * hour))
+        features += [Feature(_kind(name), name, first, last) for first, last in windows]
     if "top_net_solar" in variables:
         features.append(Feature("transmission", "top_net_solar"))
     if "wind_u" in variables and "wind_v" in variables:
         features.append(Feature("wind"))
     return (*features, Feature("daylight"))
+
+
+def _kind(variable: str) -> str:
+    if variable in _WATER:
+        return "log"
+    return "clearness" if variable in SOLAR - {"dni"} else "value"
 
 
 SNOW_FEATURES = (Feature("log", SNOW_ON_PANELS), Feature("log", SNOW_ON_GROUND))

@@ -13,7 +13,6 @@ from edge_runtime.core.forecasting.features import Feature
 from edge_runtime.core.times import HOUR
 from edge_runtime.errors import InputError
 from trainer.estimator import NNQFRegressor
-from trainer.formulas.graph import Graph
 from trainer.nnqf import nnqf_targets
 from trainer.progress import Progress
 from trainer.recipes.base import TrainingSet
@@ -35,7 +34,7 @@ class Inputs(NamedTuple):
 
     def scaled(self, matrix: Floats) -> Floats:
         """From features of shape (rows, 5) to 0..1, shape (rows, 4)."""
-        return (matrix[:, :-1] - self.lowest) * self.scale
+        return (matrix[:, :_SELECTED] - self.lowest) * self.scale
 
 
 @dataclass(frozen=True)
@@ -49,13 +48,8 @@ class PaperModel:
 
     def predict(self, matrix: Floats) -> Floats:
         """Shares of capacity, shape (rows, 99), from the shape (rows, features)."""
-        return self.regressor.predict(self.inputs.scaled(matrix)) * (matrix[:, -1:] > NIGHT_W_M2)
-
-    def add_to(self, graph: Graph, matrix: str) -> str:
-        chosen = graph.op("Sub", graph.columns(matrix, range(_SELECTED)), self.inputs.lowest)
-        shares = self.regressor.add_to(graph, graph.op("Mul", chosen, self.inputs.scale))
-        day = graph.op("Greater", graph.columns(matrix, [_SELECTED]), NIGHT_W_M2)
-        return graph.op("Where", day, shares, 0.0)
+        shares = self.regressor.predict(self.inputs.scaled(matrix))
+        return np.where(matrix[:, [_SELECTED]] > NIGHT_W_M2, shares, 0.0)
 
 
 def forward_selection(candidates: Floats, target: Floats, count: int, degree: int) -> list[int]:
@@ -67,7 +61,7 @@ def forward_selection(candidates: Floats, target: Floats, count: int, degree: in
     chosen: list[int] = []
 
     def explained(column: int) -> float:
-        terms = monomials(columns[:, [*chosen, column]], degree)
+        terms = monomials(columns[:, [*chosen, column]], len(chosen) + 1, degree)
         products = terms.T @ target
         return float(
             products @ np.linalg.solve(terms.T @ terms + 1e-6 * np.eye(len(products)), products)

@@ -1,28 +1,27 @@
 """Polynomials per level: non-crossing least squares for the NNQF, and the TQR baseline."""
 
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
-from onnx import TensorProto
 from scipy.optimize import nnls
 
 from edge_runtime.core.array_types import Floats, Ints
 from edge_runtime.core.quantiles import LEVELS
-from trainer.formulas.graph import Graph
 
 _TOLERANCE = 1e-7
 
 
-def _factors(inputs: int, degree: int) -> Ints:
-    """Each term's factors as columns, where column 0 is the constant 1."""
-    return np.array(list(combinations_with_replacement(range(inputs + 1), degree)))
+def monomials(inputs: Floats, count: int, degree: int) -> Floats:
+    """From the shape (rows, count) to (rows, terms).
 
-
-def monomials(inputs: Floats, degree: int) -> Floats:
-    """From the shape (rows, inputs) to (rows, terms)."""
-    padded = np.column_stack([np.ones(len(inputs)), inputs])
-    return padded[:, _factors(inputs.shape[1], degree)].prod(axis=2)
+    In double precision, since the terms of a high degree nearly cancel.
+    """
+    ones = 0 * inputs[:, [0]] + 1
+    padded = np.hstack([ones, inputs]).astype(np.float64)
+    factors = np.array(list(combinations_with_replacement(range(count + 1), degree)))
+    return reduce(np.multiply, (padded[:, columns] for columns in factors.T))
 
 
 @dataclass(frozen=True)
@@ -33,22 +32,14 @@ class Polynomials:
 
     def predict(self, inputs: Floats) -> Floats:
         """From the shape (rows, inputs) to (rows, 99), in the targets' unit."""
-        return monomials(inputs, self.degree) @ self.coefficients
-
-    def add_to(self, graph: Graph, inputs: str) -> str:
-        # In double precision, since the terms of a high degree nearly cancel.
-        pads = graph.constant([0, 1, 0, 0], np.int64)
-        padded = graph.op("Cast", graph.op("Pad", inputs, pads, 1.0), to=TensorProto.DOUBLE)
-        terms, *others = (graph.columns(padded, f) for f in _factors(self.inputs, self.degree).T)
-        for factor in others:
-            terms = graph.op("Mul", terms, factor)
-        values = graph.op("MatMul", terms, graph.constant(self.coefficients, np.float64))
-        return graph.op("Cast", values, to=TensorProto.FLOAT)
+        return (monomials(inputs, self.inputs, self.degree) @ self.coefficients).astype(np.float32)
 
 
 def _orthonormal(inputs: Floats, degree: int) -> tuple[Floats, Floats]:
     """A basis of the terms on the training rows, and the map from its weights to the terms'."""
-    basis, sizes, turn = np.linalg.svd(monomials(inputs, degree), full_matrices=False)
+    basis, sizes, turn = np.linalg.svd(
+        monomials(inputs, inputs.shape[1], degree), full_matrices=False
+    )
     kept = sizes > 1e-9 * sizes[0]
     return basis[:, kept], turn[kept].T / sizes[kept]
 
