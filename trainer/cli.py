@@ -130,8 +130,9 @@ def retrain(
 
     if rollback and dry_run:
         raise InputError("--rollback has no dry run; leave one of them out")
-    device, key = load_device(config, kind=BrokerFile), read_private_key(key_file)
-    connect, paths = partial(Remote, device, key=key, patience_s=timeout), _expanded(site_files)
+    device = load_device(config, kind=BrokerFile)
+    connect = partial(Remote, device, key=read_private_key(key_file), patience_s=timeout)
+    paths = _expanded(site_files)
     if rollback:
         turns = run.roll_back(paths, connect)
     else:

@@ -50,9 +50,9 @@ class Job:
         digest = hashlib.sha256(msgspec.json.encode(inputs))
         with blame(self.site_file):
             for source in data_sources(site) if site.power else ():
-                remedy = "correct `files`" + " or run fetch-weather" * (
-                    site.power is not None and source.files != site.power.files
-                )
+                remedy = "correct `files`"
+                if site.power and source.files != site.power.files:
+                    remedy += " or run fetch-weather"
                 for path in find_files(source, self.site_file.parent, remedy):
                     try:
                         with path.open("rb") as file:
@@ -134,7 +134,7 @@ def summary(trained: Trained, output: Path) -> Iterator[str]:
     training = card.training
     if training.days:
         yield (
-            f"{card.site}: learned from {training.days} day{'s' * (training.days > 1)}, "
+            f"{card.site}: learned from {training.days} {'day' if training.days == 1 else 'days'}, "
             f"{training.start[:10]} to {training.end[:10]} ({training.rows:,} daylight intervals; "
             f"recipe {training.recipe})"
         )
@@ -148,9 +148,8 @@ def summary(trained: Trained, output: Path) -> Iterator[str]:
     if card.weather_source:
         yield f"trained for weather from {card.weather_source}"
     optional = [name for name in card.optional_variables if name != SNOW_STORE]
-    yield f"weather: {', '.join(card.variables)}" + f"; where given, {', '.join(optional)}" * bool(
-        optional
-    )
+    where_given = f"; where given, {', '.join(optional)}" if optional else ""
+    yield f"weather: {', '.join(card.variables)}{where_given}"
     yield from warnings_of(card, trained.findings)
     if scores := card.scores:
         yield (

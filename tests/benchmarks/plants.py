@@ -91,9 +91,7 @@ def main():
     scenarios = ["no-history", "45-days", "snow", "doubling"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenario", nargs="+", choices=scenarios, default=scenarios)
-    parser.add_argument(
-        "--rivals", nargs="*", default=["release", "physical", "quantile-forest", "LightGBM"]
-    )
+    parser.add_argument("--rivals", nargs="*", default=["physical", "quantile-forest", "LightGBM"])
     options, pooled = parser.parse_args(), priors()
     for scenario in options.scenario:
         chosen = list(cases(scenario))

@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 
 import numpy as np
-import onnx
 import pytest
 from sklearn.tree import DecisionTreeRegressor
 
@@ -18,7 +17,7 @@ from tests.support.fuzzing import graph_trial, model_trial
 from tests.support.rig import FORECAST, WEATHER, in_state
 from tests.support.weather import fresh, simulated
 from trainer.export import export_model
-from trainer.formulas.graph import model_file
+from trainer.formulas.model_file import model_file
 
 
 def assert_same(path):
@@ -59,27 +58,26 @@ def test_other_operators_are_refused_by_name(site_file, tmp_path):
         load_model(tmp_path / "m.onnx", "numpy")
 
 
-def grown(graph, features):
-    column = graph.reshape(features, -1, 1)
-    square = graph.op("Mul", column, graph.reshape(column, 1, -1))
-    return graph.op(
-        "Add",
-        graph.columns(features, [0] * 99),
-        graph.op("Gather", graph.columns(square, [0]), graph.constant([0], np.int64)),
-    )
+def padded(x, columns):
+    return x.apply("Pad", x, x._whole_numbers([0, 0, 0, columns]))
 
 
-def doubled(graph, features):
+def grown(x):
+    square = x.reshape(-1, 1) * x.reshape(1, -1)
+    return x[:, [0] * 99] + x.apply("Gather", square[:, [0]], x._whole_numbers([0]))
+
+
+def doubled(x):
     for _ in range(60):
-        features = graph.op("Concat", features, features, axis=1)
-    return features
+        x = np.hstack([x, x])
+    return x
 
 
-def laboured(graph, features):
-    wide = graph.op("Pad", features, graph.constant([0, 0, 0, 1000], np.int64))
+def laboured(x):
+    wide = padded(x, 1000)
     for _ in range(4000):
-        wide = graph.op("Mul", wide, wide)
-    return graph.columns(wide, range(99))
+        wide = wide * wide
+    return wide[:, :99]
 
 
 @pytest.mark.parametrize(
@@ -88,11 +86,11 @@ def laboured(graph, features):
         (grown, "limit of its memory"),
         (doubled, "limit of its memory"),
         (laboured, "limit of its memory or work"),
-        (lambda g, x: g.op("Pad", x, g.constant([0, 0, 0, 2**60], np.int64)), "limit"),
-        (lambda g, x: g.op("Add", np.ones((9000, 1)), np.ones((1, 9000))), "limit"),
-        (lambda g, x: g.op("Reshape", x, g.op("Cast", x, to=onnx.TensorProto.INT64)), "constant"),
-        (lambda g, x: g.columns(x, [10**6] * 99), "Gather"),
-        (lambda g, x: g.op("Gemm", x, x, transA=1), "transA"),
+        (lambda x: padded(x, 2**60), "limit"),
+        (lambda x: x.apply("Add", np.ones((9000, 1)), np.ones((1, 9000))), "limit"),
+        (lambda x: x.apply("Reshape", x, x.astype(np.int64)), "constant"),
+        (lambda x: x[:, [10**6] * 99], "Gather"),
+        (lambda x: x.apply("Gemm", x, x, transA=1), "transA"),
     ],
 )
 def test_a_graph_that_would_exhaust_the_device_is_refused_at_load(model, build, cause):

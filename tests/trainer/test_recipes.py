@@ -90,7 +90,7 @@ def test_the_envelope_finds_a_roof_that_faces_east():
     sun = sun[sun[:, 2] > 0]
     clear = np.maximum(sun @ [0.6, 0, 0.8], 0) * sun[:, 2] / (sun[:, 2] + 0.2)
     cloudy = clear * np.random.default_rng(0).choice([0.2, 0.6, 1], len(sun))
-    assert np.abs(fit_envelope(sun, cloudy, 0).at(sun) - clear).mean() < 0.08
+    assert np.abs(fit_envelope(sun, cloudy, 0).at(sun)[:, 0] - clear).mean() < 0.08
 
 
 def test_the_copula_recovers_a_known_correlation():

@@ -80,7 +80,8 @@ def look_over(path: Path) -> Overview:
         if site.arrays and not site.power:
             notes.append("there is no [power] section, so export will model [[arrays]] by physics")
         if (site.power or site.arrays) and awaits_download(site, path.parent):
-            notes += ["there is no weather yet; run edge-train fetch-weather"] * bool(site.power)
+            if site.power:
+                notes.append("there is no weather yet; run edge-train fetch-weather")
         elif site.weather:
             weather = read_weather(site, path.parent, notes)
             findings += screen_weather(site, weather)

@@ -33,8 +33,10 @@ def plot(overview: Overview, kind: str) -> bytes:
 
     if overview.power is None:
         raise InputError("there is no power to draw; add a [power] section")
-    site, grid = overview.site, overview.power.grid
-    zone, per_day = time_zone(site.timezone), DAY // grid.step
+    site = overview.site
+    grid = overview.power.grid
+    zone = time_zone(site.timezone)
+    per_day = DAY // grid.step
     offset_s = min(
         datetime(2025, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7)
     ).total_seconds()

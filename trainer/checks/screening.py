@@ -39,8 +39,11 @@ class Screening(NamedTuple):
 
 
 def screen_power(site: Site, power: Power, weather: Weather | None) -> Screening:
-    grid, capacity, source = power.grid, site.capacity_kw, site.power or PowerSource(files=[])
-    observed_kw, power_kw = power.power_kw, np.where(power.marked, np.nan, power.power_kw)
+    grid = power.grid
+    capacity = site.capacity_kw
+    source = site.power or PowerSource(files=[])
+    observed_kw = power.power_kw
+    power_kw = np.where(power.marked, np.nan, power.power_kw)
     if findings := list(size_findings(power_kw, grid, capacity)):
         return Screening(findings, observed_kw, power_kw, power_kw)
     snowy = np.zeros(grid.size, dtype=bool)

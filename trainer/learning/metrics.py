@@ -32,7 +32,8 @@ def measure(
     known = ~np.isnan(outcome + quantiles[:, 0])
     outcome, quantiles = outcome[known], quantiles[known]
     day = lit(outcome, quantiles, capacity)
-    count, lit_count = len(outcome) or np.nan, day.sum() or np.nan
+    count = len(outcome) or np.nan
+    lit_count = day.sum() or np.nan
     return Metrics(
         len(outcome),
         int(day.sum()),

@@ -18,6 +18,16 @@ from trainer.plant.shade import after_snow, under_low_sun
 from trainer.site_file import Site
 
 _FROST_MEMORY = 3 * DAY
+# Any sign of snow excuses a dark day, so these are far below what the model takes for snowy.
+_TRACE_ON_PANELS_CM = 0.1
+_TRACE_ON_GROUND_M = 0.005
+_FROST_C = 0.5
+_WHOLE_DAY = 0.9  # of its clear-sky energy must have readings
+_LEAST_PEAK_RATIO = 0.02  # less is an outage
+_LEAST_CLEAR_POWER = 0.1  # kW per kW; less is a polar night
+_USUAL_CLEARNESS = 0.7  # where there is no weather
+_HIGHEST_GHI_W_M2 = 1600
+_WILDEST_AIR_C = 90
 
 
 class PlantDays(NamedTuple):
@@ -41,9 +51,9 @@ class PlantDays(NamedTuple):
         """The days with output, and with nearly all their light measured, shape (days,)."""
         seen = (self.clear * ~np.isnan(self.share)).sum(axis=1)
         return (
-            (seen > 0.9 * self.clear.sum(axis=1))
-            & (self.peak_ratios() > 0.02)
-            & (self.clear.max(axis=1) > 0.1)
+            (seen > _WHOLE_DAY * self.clear.sum(axis=1))
+            & (self.peak_ratios() > _LEAST_PEAK_RATIO)
+            & (self.clear.max(axis=1) > _LEAST_CLEAR_POWER)
         )
 
     def peak_ratios(self) -> Floats:
@@ -66,9 +76,10 @@ def may_be_snow(weather: Weather) -> Bools:
     """Shape (intervals,). Without a word on snow, any recent frost could have brought some."""
     if any(name in weather.variables for name in SNOW_VARIABLES):
         stored = with_snow_store(weather)
-        seen = (stored.get(SNOW_STORE) > 0.1) | (weather.get("snow_depth") > 0.005)
+        on_panels = stored.get(SNOW_STORE) > _TRACE_ON_PANELS_CM
+        seen = on_panels | (weather.get("snow_depth") > _TRACE_ON_GROUND_M)
     else:
-        seen = weather.get("temp_air") < 0.5
+        seen = weather.get("temp_air") < _FROST_C
     return lingering(seen, _FROST_MEMORY // weather.grid.step)
 
 
@@ -77,7 +88,8 @@ def plant_days(site: Site, grid: Grid, share: Floats, weather: Weather | None) -
     per_day = DAY // grid.step
     lead = (grid.start + grid.step // 2 + round(site.longitude * 240)) % DAY // grid.step
     whole = grid.rows(-lead, math.ceil((grid.size + lead) / per_day) * per_day - lead)
-    share, clear = grid.carry(share, whole), clear_ghi(whole)
+    share = grid.carry(share, whole)
+    clear = clear_ghi(whole)
     ghi, air_c = np.full((2, whole.size), np.nan)
     shaded = under_low_sun(whole)
     if weather:
@@ -85,8 +97,8 @@ def plant_days(site: Site, grid: Grid, share: Floats, weather: Weather | None) -
         stored = with_snow_store(weather)
         share[weather.grid.carry(is_snowy(stored).astype(float), whole) > 0] = np.nan
         shaded |= weather.grid.carry(after_snow(stored).astype(float), whole) > 0
-    ghi = np.where(np.isnan(ghi), 0.7 * clear, ghi.clip(0, 1600))
-    air_c = np.where(np.abs(air_c) < 90, air_c, np.nan)
+    ghi = np.where(np.isnan(ghi), _USUAL_CLEARNESS * clear, ghi.clip(0, _HIGHEST_GHI_W_M2))
+    air_c = np.where(np.abs(air_c) < _WILDEST_AIR_C, air_c, np.nan)
     skies = [split_light(light, whole) for light in (ghi, clear)]
 
     def under(arrays: Sequence[Array]) -> PlantDays:

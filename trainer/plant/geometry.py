@@ -12,22 +12,29 @@ from edge_runtime.core.scores import pinball_of_error
 from edge_runtime.core.weather.series import Weather
 from trainer.site_file import Site
 
+# Tuned on the real plants whose roofs are known.
 _MOST_ROWS = 3000
-_CLEAR_LEVEL = 0.9
-_GIVEN_DEGREES, _UNKNOWN_DEGREES = 4.0, 12.0
+_LOWEST_SUN = 0.1  # sine
+_CLEAR_LEVEL = 0.9  # the quantile of outcomes that stands for a clear sky
+# How far a roof may lean from the one that was given, and from the usual one.
+_GIVEN_DEGREES = 4.0
+_UNKNOWN_DEGREES = 12.0
 _EVIDENCE_PER_DAY = 0.5
 _MOST_DAYS = 365
 
 
 def usual_roof(place: Place, peak_kw: float) -> Array:
-    return Array(peak_kw, min(0.8 * abs(place.latitude), 30.0), 180.0 * (place.latitude >= 0))
+    return Array(
+        peak_kw, min(0.8 * abs(place.latitude), 30.0), 180.0 if place.latitude >= 0 else 0.0
+    )
 
 
 def turned(array: Array, east: float, north: float) -> Array:
     """Leaning further by these degrees. Unlike tilt and azimuth, that is smooth on a flat roof."""
     east += array.tilt * math.sin(math.radians(array.azimuth))
     north += array.tilt * math.cos(math.radians(array.azimuth))
-    tilt, azimuth = min(math.hypot(east, north), 90.0), math.degrees(math.atan2(east, north)) % 360
+    tilt = min(math.hypot(east, north), 90.0)
+    azimuth = math.degrees(math.atan2(east, north)) % 360
     return Array(array.peak_kw, round(tilt, 1), round(azimuth, 1))
 
 
@@ -44,12 +51,15 @@ def fit_arrays(site: Site, weather: Weather, share: Floats) -> tuple[Array, ...]
     """From sound shares of capacity, shape (intervals,), NaN elsewhere. The ratings stay."""
     start = site.arrays or (usual_roof(site.place, site.capacity_kw),)
     grid = weather.grid
-    rows = np.flatnonzero((share < 0.98) & (grid.sun[2] > 0.1) & ~np.isnan(weather.get("ghi")))
+    rows = np.flatnonzero(
+        (share < 0.98) & (grid.sun[2] > _LOWEST_SUN) & ~np.isnan(weather.get("ghi"))
+    )
     if rows.size == 0 or not share[rows].any():
         return tuple(start)
     days = min(len(np.unique(grid.solar_days[rows])), _MOST_DAYS)
     rows = np.random.default_rng(0).permutation(rows)[:_MOST_ROWS]
-    outcome, air_c = share[rows], weather.get("temp_air")[rows]
+    outcome = share[rows]
+    air_c = weather.get("temp_air")[rows]
     skies = [
         (Sky(*(part[..., rows] for part in split_light(ghi, grid))), level)
         for ghi, level in ((weather.variables["ghi"], 0.5), (clear_ghi(grid), _CLEAR_LEVEL))
@@ -58,7 +68,8 @@ def fit_arrays(site: Site, weather: Weather, share: Floats) -> tuple[Array, ...]
 
     def cost(lean: Floats) -> float:
         # The forecast sky is noisy and may be biased, and clear hours may be rare: both count.
-        arrays, misfit = [turned(array, *lean) for array in start], 0.0
+        arrays = [turned(array, *lean) for array in start]
+        misfit = 0.0
         for sky, level in skies:
             model = specific_power(sky, air_c, arrays)
             error = outcome - best_factor(model, outcome, level) * model

@@ -16,10 +16,20 @@ from trainer.reading.stamps.clock_shifts import clock_setting, in_summer_time
 from trainer.site_file import ClockShift, PowerSource, Site, Source
 from trainer.soundness.finding import Finding
 
-_NOTABLE_S = 40 * MINUTE
-_FARTHEST_CLOCK_S = 9.5 * HOUR
 NOT_PV = "this is not PV power: it does not follow the sun"
-_FIRST_LIGHT = 0.004
+_NOTABLE_S = 40 * MINUTE  # clocks are off by an hour or more, and shade blurs that
+_FEWEST_DAYS = 5  # to show so small a shift
+_NOTABLE_AT_ONCE_S = 3 * HOUR
+_MATCH_S = 35 * MINUTE  # between a shift and what a wrong setting would give
+_FARTHEST_CLOCK_S = 9.5 * HOUR  # beyond that, the column is more likely a grid import
+_SECONDS_PER_DEGREE = 240
+_DATE_LINE_DEGREES = 165  # from there on, a zone's sign says nothing about the longitude's
+_FIRST_LIGHT = 0.004  # of the day's peak
+_LEAST_DAY = 0.15  # of the plant's peak; a darker day has no clear ends
+_LEAST_LIT_NIGHTS = 0.15  # the share that proves a shift
+_LEAST_DARK_SHARE = 0.15  # of the time; with less, it is a polar day
+_LEAST_KNOWN_HOURS = 0.9  # of the day's; with fewer, the file has no nights
+_QUIET_NIGHT = 0.08  # of the usual day's peak
 
 
 class Shift(NamedTuple):
@@ -41,15 +51,18 @@ def measure_shifts(values: Floats, grid: Grid, timezone: str) -> list[Shift]:
     if not power.any():
         return []
     middles = grid.starts + grid.step / 2
-    turn = np.exp(2j * np.pi * (middles + grid.place.longitude * 240 - DAY / 2) / DAY)
+    turn = np.exp(
+        2j * np.pi * (middles + grid.place.longitude * _SECONDS_PER_DEGREE - DAY / 2) / DAY
+    )
     rough_s = np.angle((power * turn).sum()) / (2 * np.pi) * DAY
-    days = (middles - rough_s + grid.place.longitude * 240) // DAY
-    peak, zone = np.quantile(power[power > 0], 0.98), time_zone(timezone)
+    days = (middles - rough_s + grid.place.longitude * _SECONDS_PER_DEGREE) // DAY
+    peak = np.quantile(power[power > 0], 0.98)
+    zone = time_zone(timezone)
     groups: dict[object, list[tuple[float, bool, float]]] = {}
     for rows in np.split(np.arange(grid.size), np.flatnonzero(np.diff(days)) + 1):
         day = power[rows]
         lit = np.flatnonzero(day > _FIRST_LIGHT * day.max())
-        if day.max() < 0.15 * peak or lit[0] == 0 or lit[-1] == len(rows) - 1:
+        if day.max() < _LEAST_DAY * peak or lit[0] == 0 or lit[-1] == len(rows) - 1:
             continue
         if np.isnan(values[rows[lit[0] - 1 : lit[-1] + 2]]).any():
             continue
@@ -62,9 +75,8 @@ def measure_shifts(values: Floats, grid: Grid, timezone: str) -> list[Shift]:
         and abs(rough_s) > _FARTHEST_CLOCK_S
         and (power > 0.1 * peak).sum() * grid.step > 12 * HOUR
     ):
-        return [
-            Shift(float(rough_s), 1.0, 1, float(middles.mean()))
-        ]  # no day has a first and a last light
+        # No day has a first and a last light.
+        return [Shift(float(rough_s), lit_nights=1.0, days=1, time_s=float(middles.mean()))]
     return [_summary(np.array(group), grid) for group in groups.values()]
 
 
@@ -89,7 +101,11 @@ def timing_findings(
         )
         return
     shifts = measure_shifts(values, grid, site.timezone)
-    clear = [s for s in shifts if abs(s.late_s) >= (_NOTABLE_S if s.days >= 5 else 3 * HOUR)]
+    clear = [
+        s
+        for s in shifts
+        if abs(s.late_s) >= (_NOTABLE_S if s.days >= _FEWEST_DAYS else _NOTABLE_AT_ONCE_S)
+    ]
     if not clear:
         return
     shift = max(clear, key=lambda shift: abs(shift.late_s))
@@ -102,7 +118,7 @@ def timing_findings(
         yield Finding("error", f"{cause}; check the column, and the site's longitude")
         return
     # A hill to the east looks like a shift too, but it makes no power at night.
-    proven = shift.lit_nights >= 0.15
+    proven = shift.lit_nights >= _LEAST_LIT_NIGHTS
     yield Finding(
         "error" if proven else "warning",
         f"time shift: the {what} runs {abs(shift.late_s) / HOUR:.1f} h "
@@ -121,10 +137,13 @@ def _remedies(
         offset = datetime.fromtimestamp(shift.time_s, time_zone(name)).utcoffset()
         return offset.total_seconds() if offset else 0.0
 
-    stamped, step = offset_s(source.timezone or site.timezone), stamping.step or site.step
+    stamped = offset_s(source.timezone or site.timezone)
+    step = stamping.step or site.step
     causes: dict[str, float] = {}
-    if site.longitude * offset_s(site.timezone) <= 0 or abs(site.longitude) > 165:
-        causes[f"set longitude = {-site.longitude:g} (east is positive)"] = 2 * site.longitude * 240
+    if site.longitude * offset_s(site.timezone) <= 0 or abs(site.longitude) > _DATE_LINE_DEGREES:
+        causes[f"set longitude = {-site.longitude:g} (east is positive)"] = (
+            2 * site.longitude * _SECONDS_PER_DEGREE
+        )
     if not stamping.has_offsets:
         causes[f'set this section\'s timezone = "{site.timezone}"'] = (
             offset_s(site.timezone) - stamped
@@ -137,9 +156,11 @@ def _remedies(
     remedies = [
         remedy
         for remedy, late_s in causes.items()
-        if late_s and abs((shift.late_s - late_s + DAY / 2) % DAY - DAY / 2) < 35 * MINUTE
+        if late_s and abs((shift.late_s - late_s + DAY / 2) % DAY - DAY / 2) < _MATCH_S
     ]
-    seasonal = any(o.days >= 5 and abs(o.late_s - shift.late_s) > _NOTABLE_S for o in shifts)
+    seasonal = any(
+        o.days >= _FEWEST_DAYS and abs(o.late_s - shift.late_s) > _NOTABLE_S for o in shifts
+    )
     remedies = [remedy for remedy in remedies if "timezone" in remedy or not seasonal]
     if remedies or abs(shift.late_s) > _FARTHEST_CLOCK_S:
         return remedies
@@ -160,11 +181,12 @@ def _remedies(
 
 def follows_the_sun(power_kw: Floats, grid: Grid) -> bool:
     """Whether the usual day, from power of shape (intervals,), has a night at any time."""
-    per_day, dark_share = DAY // grid.step, float(grid.dark.mean())
+    per_day = DAY // grid.step
+    dark_share = float(grid.dark.mean())
     days = np.pad(power_kw, (0, -grid.size % per_day), constant_values=np.nan).reshape(-1, per_day)
-    if dark_share < 0.15 or (~np.isnan(days)).any(axis=0).mean() < 0.9:
+    if dark_share < _LEAST_DARK_SHARE or (~np.isnan(days)).any(axis=0).mean() < _LEAST_KNOWN_HOURS:
         return True  # a polar day, or a file without nights, cannot show it
     usual = np.nan_to_num(pd.DataFrame(days).clip(lower=0).quantile(0.75).to_numpy())
     width = round(min(0.6 * dark_share, 0.25) * per_day)
     quietest = np.convolve(np.tile(usual, 2), np.ones(width) / width, "valid").min()
-    return bool(quietest <= 0.08 * usual.max())
+    return bool(quietest <= _QUIET_NIGHT * usual.max())

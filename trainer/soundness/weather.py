@@ -12,11 +12,12 @@ from trainer.site_file import Site
 from trainer.soundness.finding import Finding, describe_rows
 from trainer.soundness.timing import timing_findings
 
-_TOLERATED_SHARE = 0.1
+_TOLERATED_SHARE = 0.1  # more than this is a wrong setting, not a few bad values
 
 
 def screen_weather(site: Site, weather: Weather) -> Iterator[Finding]:
-    ghi, grid = weather.get("ghi"), weather.grid
+    grid = weather.grid
+    ghi = weather.get("ghi")
     if np.isnan(ghi).all():
         yield Finding("error", f"{NO_GHI}, or name its column in [weather.variables]")
         return

@@ -22,7 +22,8 @@ def describe_training(
 ) -> Training:
     if prepared is None:
         return Training(recipe, site.model.seed, "", "", 0, 0, list(range(1, 13)), inputs_sha256)
-    starts, weather = prepared.daylight_starts, prepared.training_set.weather
+    starts = prepared.daylight_starts
+    weather = prepared.training_set.weather
     dates = np.unique(starts // DAY).astype("datetime64[D]")
     days_in_month = np.bincount(dates.astype("datetime64[M]").astype(int) % 12, minlength=12)
     return Training(

@@ -11,7 +11,10 @@ from edge_runtime.core.times import HOUR
 
 TYPICAL = Copula(shared=0.2, fading=0.7, fade_hours=2.0)
 """For a history too short to learn from."""
-_FEWEST_DAYS, _LONGEST_LAG = 5, 10 * HOUR
+_FEWEST_DAYS = 5
+_LONGEST_LAG = 10 * HOUR  # few days are longer
+_LEAST_MEDIAN = 0.02  # of capacity; below that, most quantiles are tied at 0
+_FADE_HOURS = [0.5, 0.75, 1, 1.5, 2, 3, 4, 6]  # those that are tried
 
 
 def fit_copula(outcome: Floats, quantiles: Floats, grid: Grid, capacity: float) -> Copula:
@@ -19,7 +22,7 @@ def fit_copula(outcome: Floats, quantiles: Floats, grid: Grid, capacity: float) 
 
     The shapes are (intervals,) and (intervals, 99), in the unit of `capacity`.
     """
-    rows = ~np.isnan(outcome) & (quantiles[:, P50] > 0.02 * capacity)
+    rows = ~np.isnan(outcome) & (quantiles[:, P50] > _LEAST_MEDIAN * capacity)
     days = grid.solar_days
     if len(np.unique(days[rows])) < _FEWEST_DAYS:
         return TYPICAL
@@ -33,10 +36,11 @@ def fit_copula(outcome: Floats, quantiles: Floats, grid: Grid, capacity: float) 
         weight = width[:-lag] * width[lag:] * (days[:-lag] == days[lag:])
         early, late = score[:-lag], score[lag:]
         norm = np.sqrt((weight @ early**2) * (weight @ late**2))
-        correlation[index], support[index] = weight @ (early * late) / (norm + 1e-30), weight.sum()
+        correlation[index] = weight @ (early * late) / (norm + 1e-30)
+        support[index] = weight.sum()
 
     steps = np.linspace(0, 1, 41)
-    shared, fading, hours = np.meshgrid(steps, steps, [0.5, 0.75, 1, 1.5, 2, 3, 4, 6])
+    shared, fading, hours = np.meshgrid(steps, steps, _FADE_HOURS)
     misfit = np.where(shared + fading > 1 + 1e-9, np.inf, 0.0)
     for lag, measured, weight in zip(lags * grid.step / HOUR, correlation, support, strict=True):
         misfit += weight * (shared + fading * np.exp(-lag / hours) - measured) ** 2

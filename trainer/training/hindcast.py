@@ -16,6 +16,9 @@ from edge_runtime.core.weather.gaps import stand_in_terms
 from edge_runtime.core.weather.irradiance import cleaned
 from edge_runtime.core.weather.series import Weather
 
+# For each row. The constant is free, and the season is held back, as few months cannot show it.
+_RIDGE = [1e-9] + 2 * [1e-3] + 2 * [0.05]
+
 
 class Prediction(NamedTuple):
     grid: Grid
@@ -32,7 +35,7 @@ def learn_stand_ins(weather: Weather) -> dict[str, list[float]]:
         rows = ~np.isnan(values + terms[:, 1]) & ~weather.grid.dark
         if name != "ghi":
             known = terms[rows]
-            ridge = np.diag([1e-9, 1e-3, 1e-3, 0.05, 0.05]) * (len(known) + 1)
+            ridge = np.diag(_RIDGE) * (len(known) + 1)
             weights = np.linalg.solve(known.T @ known + ridge, known.T @ values[rows])
             stand_ins[name] = [float(f"{weight:.5g}") for weight in weights]
     return stand_ins
@@ -42,13 +45,15 @@ def predict(model: Model, weather: Weather, start: float, end: float) -> Predict
     """For the intervals that start from `start` and before `end`, using the weather around them."""
     card = model.card
     margin = DAY + reach(card.features) * card.step
-    near = weather.between(start - max(margin, SNOW_MEMORY * bool(card.arrays)), end + margin)
+    memory = max(margin, SNOW_MEMORY) if card.arrays else margin
+    near = weather.between(start - memory, end + margin)
     grid = near.between(start, end).grid
     power_kw = np.full((grid.size, len(LEVELS)), np.nan)
     flags: list[str] = []
     if grid.size == 0:
         return Prediction(grid, power_kw, flags)
-    near, known = cleaned(near, card.inputs), None
+    near = cleaned(near, card.inputs)
+    known = None
     for first, stop in runs(~np.isnan(near.variables["ghi"])):
         known, missing = complete(near.rows(first, stop), card, known)
         part = known.between(start, end).grid

@@ -19,8 +19,11 @@ from edge_runtime.core.grid import Grid
 from edge_runtime.core.quantiles import P10, P90
 from edge_runtime.core.times import MINUTE
 
-_HALF_TRUSTED_DAYS = 60
+_HALF_TRUSTED_DAYS = 60  # where the plant's own coefficients weigh as much as the usual ones
 _FEWEST_PAIRS = 100
+# In normal scores. No reading makes the next hour certain, or much less known than before.
+_LEAST_SPREAD = 0.2
+_MOST_SPREAD = 1.2
 
 
 def fit_persistence(
@@ -37,10 +40,8 @@ def fit_persistence(
             recent[row] = summarise_scores(
                 scores[max(first, row - MEMORY // grid.step) : row + 1], grid.step
             )
-    days, width = (
-        len(np.unique(grid.solar_days[~np.isnan(scores)])),
-        quantiles[:, P90] - quantiles[:, P10],
-    )
+    days = len(np.unique(grid.solar_days[~np.isnan(scores)]))
+    width = quantiles[:, P90] - quantiles[:, P10]
     table = []
     for lead in sorted(
         {max(round(usual.minutes * MINUTE / grid.step), 1) for usual in USUAL_PERSISTENCE}
@@ -67,4 +68,4 @@ def _regress(recent: Floats, later: Floats, weight: Floats, usual: Floats) -> Fl
     slopes = nnls(recent[:, :2] * root[:, None], later * root)[0]
     slopes /= max(slopes.sum(), 1.0)
     spread = np.quantile(np.abs(later - recent[:, :2] @ slopes) / scale, 0.8) / ndtri(0.9)
-    return np.array([*slopes, np.clip(spread, 0.2, 1.2), usual[3]])
+    return np.array([*slopes, np.clip(spread, _LEAST_SPREAD, _MOST_SPREAD), usual[3]])

@@ -21,7 +21,7 @@ from trainer.soundness.finding import Finding, errors_in
 from trainer.soundness.weather import screen_weather
 from trainer.training.hindcast import learn_stand_ins
 
-_LEAST_PRESENT = 0.7
+_LEAST_PRESENT = 0.7  # of the usable daylight; a rarer variable would be mostly its stand-in
 
 
 class TooLittleHistory(InputError):
@@ -41,7 +41,8 @@ class Prepared(NamedTuple):
 
 
 def prepare(data: Dataset, fewest_days: int = FEWEST_DAYS) -> Prepared:
-    site, power = data.site, data.power
+    site = data.site
+    power = data.power
     findings = list(screen_weather(site, data.weather)) if data.weather.grid.size else []
     refuse_errors(findings)
     span = power.grid.start - DAY, power.grid.end + DAY
@@ -54,12 +55,14 @@ def prepare(data: Dataset, fewest_days: int = FEWEST_DAYS) -> Prepared:
 
     weather = cleaned(weather, ["ghi", *sorted(weather.variables.keys() - {"ghi"})])
     weather = with_snow_store(weather).between(*span)
-    grid, share = weather.grid, usable_share(site, power, weather, screening)
+    grid = weather.grid
+    share = usable_share(site, power, weather, screening)
     if (days := usable_days(share, grid)) < fewest_days:
         raise TooLittleHistory(refusal(days, power.grid, data.weather.grid))
 
     archived = weather.variables.pop(ARCHIVED, np.zeros(grid.size)) > 0.5
-    usable, present = ~np.isnan(share) & (grid.sun[2] > 0), {}
+    present = {}
+    usable = ~np.isnan(share) & (grid.sun[2] > 0)
     if (usable & ~archived).any():
         usable &= ~archived
     for name, values in weather.variables.items():

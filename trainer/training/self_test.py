@@ -26,8 +26,12 @@ from trainer.training.preparation import Prepared
 
 FAILED = "the model failed its own test"
 FEWEST_TESTED_DAYS = 15
-_HELD_OUT_SHARE, _MOST_HELD_OUT_DAYS = 0.2, 120
-_LEAST_COVERAGE_PCT, _ON_FEW_DAYS = 62, 50
+_HELD_OUT_SHARE = 0.2
+_MOST_HELD_OUT_DAYS = 120
+# Sound plants' twins stay above this coverage, less the allowance over the root of the days.
+_LEAST_COVERAGE_PCT = 62
+_ON_FEW_DAYS = 50
+_LOPSIDED_PCT = 70  # of the outcomes on one side of the median
 
 
 class SelfTest(NamedTuple):
@@ -40,7 +44,8 @@ class SelfTest(NamedTuple):
 
 def held_out_span(prepared: Prepared) -> tuple[int, int] | None:
     """None if too few days have true day-ahead weather."""
-    training_set, grid = prepared.training_set, prepared.training_set.weather.grid
+    training_set = prepared.training_set
+    grid = training_set.weather.grid
     share = np.where(training_set.archived, np.nan, training_set.share)
     if (days := usable_days(share, grid)) < FEWEST_TESTED_DAYS:
         return None
@@ -73,8 +78,9 @@ def _missing_costs(
 
 
 def try_twin(twin: Model, data: Dataset, prepared: Prepared, start: int, end: int) -> SelfTest:
-    forecast, capacity = predict(twin, data.weather, start, end), data.site.capacity_kw
-    grid, quantiles = forecast.grid, forecast.power_kw
+    capacity = data.site.capacity_kw
+    forecast = predict(twin, data.weather, start, end)
+    grid, quantiles, _ = forecast
     observed_kw, sound_kw = (
         prepared.training_set.weather.grid.carry(kw, grid)
         for kw in (prepared.observed_kw, prepared.sound_kw)
@@ -118,8 +124,8 @@ def failure_cause(every: Metrics, sound: Metrics, findings: Sequence[Finding]) -
     ]:
         return f"{changes[-1]}. A model that has seen the days since then knows the new level"
     below = sound.reliability_pct[P50]
-    if below > 70:
+    if below > _LOPSIDED_PCT:
         return "the plant gave less than before: look for snow, dirt, shade or a dead string"
-    if below < 30:
+    if below < 100 - _LOPSIDED_PCT:
         return "the plant gave more than before: if it was extended, set yield_changes in [power]"
     return "weather that does not fit the plant, or a new season: run edge-train check"

@@ -27,13 +27,13 @@ from trainer.training.hindcast import predict
 from trainer.training.preparation import prepare
 from trainer.training.train import Options, train
 
-FIRST_RELEASE = "727668a"
+LAST_RELEASE = "01081cb"
 LEAF_SIZES = (2, 6, 20)
 _RELEASE_TRAINS = """
 import dataclasses, pathlib, sys
 import numpy as np
-from trainer.dataset import load_dataset
-from trainer.training import Options, train
+from trainer.data.dataset import load_dataset
+from trainer.training.train import Options, train
 folder, site, start, end = pathlib.Path(sys.argv[1]), sys.argv[2], *map(int, sys.argv[3:])
 data = load_dataset(pathlib.Path(site))
 power_kw = np.load(folder / "power.npy")
@@ -62,9 +62,9 @@ def ours(data, seen, span, pooled):
 
 
 def release(data, seen, span):
-    """The first release's trainer, from this repository's history."""
+    """The last release's trainer, from this repository's history."""
     with scratch() as folder:
-        archive = ["git", "-C", REPOSITORY, "archive", FIRST_RELEASE, "edge_runtime", "trainer"]
+        archive = ["git", "-C", REPOSITORY, "archive", LAST_RELEASE, "edge_runtime", "trainer"]
         subprocess.run(["tar", "x"], input=subprocess.check_output(archive), cwd=folder, check=True)
         np.save(folder / "power.npy", seen.power.grid.carry(seen.power.power_kw, data.power.grid))
         site, grid = next(DATA.glob(f"*/{data.site.name}.toml")).absolute(), seen.power.grid

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
-from edge_runtime.core.array_types import Bools, Floats, runs
+from edge_runtime.core.array_types import Bools, Floats, Ints, runs
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.times import DAY, HOUR, MINUTE, format_time, parse_time, time_zone
 from trainer.plant.days import PlantDays, around
@@ -14,9 +14,14 @@ from trainer.reading.stamps.clock_shifts import clock_setting, in_summer_time, s
 from trainer.site_file import ClockShift
 from trainer.soundness.finding import Finding
 
-_REACH_DAYS, _FEWEST_DAYS = 12, 5
-_LEAST_JUMP_S = 38 * MINUTE
-_SUMMER_SLACK = 12 * DAY
+# Set so that no real plant gives a false alarm; see `make benchmark-changes`.
+_REACH_DAYS = 12  # compared on either side of a jump
+_FEWEST_DAYS = 5
+_LEAST_JUMP_S = 38 * MINUTE  # clocks jump by an hour, and clouds blur that
+_SUMMER_SLACK = 12 * DAY  # a jump this near to a change of daylight saving is that change
+_LEAST_FULLNESS = 0.65  # of a clear day with the same peak; a broken day has no clear ends
+_NIGHT_POWER = 1e-3  # kW per kW; a day without a night has no ends at all
+_END_SHARE = 0.01  # of a day's energy; its ends hardly depend on which way the panels face
 
 
 def find_clock_shifts(days: PlantDays, timezone: str) -> list[ClockShift]:
@@ -24,7 +29,7 @@ def find_clock_shifts(days: PlantDays, timezone: str) -> list[ClockShift]:
     peaks = days.peak_ratios()
     measured = np.nan_to_num(days.share).clip(0)
     fullness = measured.sum(axis=1) / np.maximum(peaks * days.clear.sum(axis=1), 1e-9)
-    kept = days.whole() & (fullness > 0.65) & (days.clear.min(axis=1) < 1e-3)
+    kept = days.whole() & (fullness > _LEAST_FULLNESS) & (days.clear.min(axis=1) < _NIGHT_POWER)
     starts = days.starts[kept]
     if len(starts) < 2 * _FEWEST_DAYS:
         return []
@@ -35,16 +40,8 @@ def find_clock_shifts(days: PlantDays, timezone: str) -> list[ClockShift]:
         return []
     hours = np.array([np.median(part) / HOUR for part in np.split(late_s, rows)])
     moves = 60 * np.round(hours[np.abs(hours).argmin()] - hours).astype(int)
-    summer = in_summer_time(starts + DAY // 2, time_zone(timezone))
-    changes = starts[1:][np.diff(summer)]
-    if changes.size and all(np.abs(changes - starts[row]).min() <= _SUMMER_SLACK for row in rows):
-        by_day = np.repeat(moves, np.diff([0, *rows, len(starts)]))
-        summer_move, winter_move = (
-            int(np.quantile(by_day[part], 0.5, method="lower")) for part in (summer, ~summer)
-        )
-        if summer_move != winter_move:
-            season: Literal["summer", "winter"] = "summer" if summer_move else "winter"
-            return [ClockShift(minutes=summer_move or winter_move, during=season)]
+    if seasonal := _daylight_saving(starts, rows, moves, timezone):
+        return [seasonal]
     edges = [None, *(format_time(starts[row]) for row in rows), None]
     return [
         ClockShift(minutes=int(move), since=since, until=until)
@@ -53,11 +50,34 @@ def find_clock_shifts(days: PlantDays, timezone: str) -> list[ClockShift]:
     ]
 
 
+def _daylight_saving(
+    starts: Ints, rows: list[int], moves: Ints, timezone: str
+) -> ClockShift | None:
+    """The one shift that stands for all jumps, if they come with the zone's changes of clock.
+
+    The days' starts have the shape (days,), and the minutes between the jumps (jumps + 1,).
+    """
+    summer = in_summer_time(starts + DAY // 2, time_zone(timezone))
+    changes = starts[1:][np.diff(summer)]
+    if not changes.size or any(np.abs(changes - starts[row]).min() > _SUMMER_SLACK for row in rows):
+        return None
+    by_day = np.repeat(moves, np.diff([0, *rows, len(starts)]))
+    in_summer, in_winter = (
+        int(np.quantile(by_day[part], 0.5, method="lower")) for part in (summer, ~summer)
+    )
+    if in_summer == in_winter:
+        return None
+    if in_summer:
+        return ClockShift(minutes=in_summer, during="summer")
+    return ClockShift(minutes=in_winter, during="winter")
+
+
 def _middles(days: Floats) -> Floats:
     """Between the first and the last hundredth of each day's energy, in intervals."""
     totals = days.cumsum(axis=1)
     positions = np.arange(days.shape[1])
-    return np.array([np.interp([0.01, 0.99], row / row[-1], positions).mean() for row in totals])
+    ends = [_END_SHARE, 1 - _END_SHARE]
+    return np.array([np.interp(ends, row / row[-1], positions).mean() for row in totals])
 
 
 def _best_cuts(late_s: Floats, large: Bools) -> list[int]:
@@ -84,10 +104,21 @@ def _best_cuts(late_s: Floats, large: Bools) -> list[int]:
 
 def _is_clear(late_s: Floats, row: int) -> bool:
     before, after = late_s[max(row - _REACH_DAYS, 0) : row], late_s[row : row + _REACH_DAYS]
-    low, high = sorted((np.quantile(side, [0.25, 0.5, 0.75]) for side in (before, after)), key=sum)
+    early, late = sorted((_Quartiles.of(before), _Quartiles.of(after)), key=sum)
     # A few cloudy evenings in a row move the day's middle too.
     least = _LEAST_JUMP_S * (_REACH_DAYS / min(before.size, after.size)) ** 0.25
-    return bool(high[1] - low[1] > least and high[0] - low[2] > least / 2)
+    return late.median - early.median > least and late.lower - early.upper > least / 2
+
+
+class _Quartiles(NamedTuple):
+    lower: float
+    median: float
+    upper: float
+
+    @classmethod
+    def of(cls, values: Floats) -> "_Quartiles":
+        """From the shape (days,)."""
+        return cls(*np.quantile(values, [0.25, 0.5, 0.75]).tolist())
 
 
 def shifted(values: Floats, grid: Grid, shifts: Sequence[ClockShift], timezone: str) -> Floats:
@@ -95,7 +126,8 @@ def shifted(values: Floats, grid: Grid, shifts: Sequence[ClockShift], timezone: 
     rows = np.arange(grid.size) + np.round(
         shift_s(grid.starts, shifts, timezone) / grid.step
     ).astype(int)
-    inside, moved = (rows >= 0) & (rows < grid.size), np.full(grid.size, np.nan)
+    inside = (rows >= 0) & (rows < grid.size)
+    moved = np.full(grid.size, np.nan)
     moved[rows[inside]] = values[inside]
     return moved
 

@@ -9,42 +9,69 @@ from trainer.plant.days import PlantDays
 from trainer.soundness.finding import Finding
 from trainer.soundness.size import flat_ceiling
 
-_SAGGING, _FLAT = 0.62, 1.3
-_WINDOW_DAYS, _FEWEST_DAYS = 15, 8
+# Set so that no real fixed plant gives a false alarm; see `make benchmark-changes`.
+# The parts of a day, by clear-sky power over its highest.
+_DAWN = 0.04
+_SHOULDER = 0.35
+_HIGH = 0.65
+_NOON = 0.75
+_BRIGHT_DAY = 0.65  # of a clear day's energy
+_FLAT = 1.3  # noon over the shoulders; a sound fixed plant has 1.8
+_SAGGING = 0.62  # measured over expected at noon, over the same at the day's ends
+_BELOW_CEILING = 0.97  # a day that reaches the inverter's limit was not held lower
+# A wrong forecast spoils a day now and then; curtailment spoils most bright days for weeks.
+_WINDOW_DAYS = 15
+_FEWEST_DAYS = 8
+_RARE = 0.1  # the share of days or hours that may lie beyond a "lowest" or a "highest"
+_LOAD_MARGIN = 1.25  # a day whose top is further above the usual load was free
+_CUT_PEAK = 0.85  # so was one whose top came this near to the plant's level
 
 
 def find_curtailment(days: PlantDays) -> Bools:
     """The intervals that may have been cut, shape (days, intervals of a day)."""
     height = days.clear / np.maximum(days.clear.max(axis=1, keepdims=True), 1e-3)
-    noon, ends = height > 0.75, (height > 0.04) & (height < 0.35)
-    at_noon, at_ends = days.energy_ratios(noon), days.energy_ratios(ends)
+    noon = height > _NOON
+    shoulders = (height > _SHOULDER) & (height < _HIGH)
+    at_ends = days.energy_ratios((height > _DAWN) & (height < _SHOULDER))
     tops = np.nan_to_num(days.share).max(axis=1)
     ceiling = flat_ceiling(days.share.ravel()) or np.inf
-    bright = (
-        days.whole() & days.unshaded & (days.expected.sum(axis=1) > 0.65 * days.clear.sum(axis=1))
+    sunny = days.expected.sum(axis=1) > _BRIGHT_DAY * days.clear.sum(axis=1)
+    bright = days.whole() & days.unshaded & sunny
+    sagging = (
+        bright
+        & (_mean(days.share, noon) < _FLAT * _mean(days.share, shoulders))
+        & (days.energy_ratios(noon) < _SAGGING * at_ends)
+        & (tops < _BELOW_CEILING * ceiling)
     )
-    flat = _mean(days.share, noon) < _FLAT * _mean(days.share, (height > 0.35) & (height < 0.65))
-    sagging = bright & flat & (at_noon < _SAGGING * at_ends) & (tops < 0.97 * ceiling)
+    proven = _lasting(sagging, bright)
+    if not proven.any():
+        return np.zeros(days.share.shape, dtype=bool)
 
-    # A wrong forecast spoils a day now and then; curtailment spoils most bright days for weeks.
-    suspect, rows = np.zeros(len(bright), dtype=bool), np.flatnonzero(bright)
+    lowest_load = np.nanquantile(days.share[proven[:, None] & noon], _RARE)
+    usual_load = np.quantile(tops[proven], 1 - _RARE)
+    peaks = days.peak_ratios()
+    level = max(np.quantile(peaks[days.whole()], 1 - _RARE), np.median(at_ends[proven]))
+    cut_days = _period(proven) & (tops <= _LOAD_MARGIN * usual_load) & (peaks < _CUT_PEAK * level)
+    return cut_days[:, None] & (level * days.expected > lowest_load) & ~np.isnan(days.share)
+
+
+def _lasting(sagging: Bools, bright: Bools) -> Bools:
+    """The sagging days that are the rule among the bright ones around. All shapes are (days,)."""
+    lasting = np.zeros(len(bright), dtype=bool)
+    rows = np.flatnonzero(bright)
     for first in range(max(len(rows) - _WINDOW_DAYS, 0) + 1):
         window = rows[first : first + _WINDOW_DAYS]
-        if len(hits := window[sagging[window]]) >= _FEWEST_DAYS:
-            suspect[hits[0] : hits[-1] + 1] = True
-    if not suspect.any():
-        return np.zeros(days.share.shape, dtype=bool)
-    proven = suspect & sagging
-    for row in np.flatnonzero(proven):  # the dull days around belong to the period too
-        suspect[max(row - _WINDOW_DAYS, 0) : row + _WINDOW_DAYS] = True
-    lowest_load = np.nanquantile(days.share[proven[:, None] & noon], 0.1)
-    level = max(np.quantile(days.peak_ratios()[days.whole()], 0.9), np.median(at_ends[proven]))
-    cut_days = (
-        suspect
-        & (tops <= 1.25 * np.quantile(tops[proven], 0.9))
-        & (days.peak_ratios() < 0.85 * level)
-    )
-    return cut_days[:, None] & (level * days.expected > lowest_load) & ~np.isnan(days.share)
+        if sagging[window].sum() >= _FEWEST_DAYS:
+            lasting[window] |= sagging[window]
+    return lasting
+
+
+def _period(proven: Bools) -> Bools:
+    """With the dull days around, which cannot show it. Both shapes are (days,)."""
+    period = np.zeros(len(proven), dtype=bool)
+    for row in np.flatnonzero(proven):
+        period[max(row - _WINDOW_DAYS, 0) : row + _WINDOW_DAYS] = True
+    return period
 
 
 def _mean(share: Floats, within: Bools) -> Floats:

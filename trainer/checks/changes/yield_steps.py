@@ -19,15 +19,26 @@ from trainer.plant.days import PlantDays, around
 from trainer.site_file import Site
 from trainer.soundness.finding import Finding
 
-_REACH_DAYS, _FEWEST_DAYS, _SIZING_DAYS = 21, 8, 40
+# Set so that no real plant's whole history gives a false alarm; see `make benchmark-changes`.
+_REACH_DAYS = 21  # compared on either side of a step
+_FEWEST_DAYS = 8
 _LEAST_STEP = math.log(1.28)
-_LEAST_SUDDEN_RECORD, _LEAST_RECORD = math.log(1.33), math.log(1.45)
-_LOWEST_NOON = math.sin(math.radians(13))
-_LEAST_SEPARATION = 0.85
-_BRIGHT = 0.8
-_SIZING_HALF_LIFE_DAYS = 8
+_SCATTERS_PER_STEP = 3  # a plant that varies much needs a larger step,
+_ABOVE_ANY_SCATTER = math.log(1.55)  # but never a larger one than this
+_LEAST_AGREEMENT = 0.6  # of a step's size must show in energy and in peaks alike
+_LEAST_SEPARATION = 0.85  # of the pairs of a day before and a day after must be in its order
+_WIDEST_SPAN = 4 * _FEWEST_DAYS * DAY  # of the days next to it; a gap hides a season's slope
+# A rise above the best earlier days, if it came at once and if it did not.
+_LEAST_SUDDEN_RECORD = math.log(1.33)
+_LEAST_RECORD = math.log(1.45)
+_RECORD_DAYS = 365
+_LOWEST_NOON = math.sin(math.radians(13))  # below that, a day is mostly shadows
+_BRIGHT = 0.8  # the quantile of daily peaks that stands for a clear day
+# Peaks count more than energy, as they do not depend on the forecast and its seasonal bias.
 _PEAK_WEIGHT = 4.0
-_ABOVE_ANY_SCATTER = math.log(1.55)
+_SIZING_PEAK_WEIGHT = 2.0
+_SIZING_DAYS = 40
+_SIZING_HALF_LIFE_DAYS = 8
 
 
 class YieldStep(NamedTuple):
@@ -53,7 +64,8 @@ class _Yields(NamedTuple):
 def find_yield_steps(days: PlantDays, dates: Sequence[int] | None) -> list[YieldStep]:
     """At the given Unix times, or else wherever the data proves one."""
     kept = days.whole() & (days.grid.sun[2].reshape(days.share.shape).max(axis=1) > _LOWEST_NOON)
-    starts, energy = days.starts[kept], np.log(days.energy_ratios()[kept].clip(1e-3))
+    starts = days.starts[kept]
+    energy = np.log(days.energy_ratios()[kept].clip(1e-3))
     yields = _Yields(starts, energy, np.log(days.peak_ratios()[kept]), days.unshaded[kept])
     if dates is None:
         rows = _proven_rows(yields)
@@ -88,7 +100,8 @@ def _gain(yields: _Yields, row: int) -> float:
     """How much better two levels fit the days around the row than one does."""
 
     def misfit(first: int, stop: int) -> float:
-        part, total = yields.between(first, stop), 0.0
+        part = yields.between(first, stop)
+        total = 0.0
         for values, level, weight in ((part.energy, 0.5, 1), (part.peak, _BRIGHT, _PEAK_WEIGHT)):
             error = values - np.sort(values)[int(level * len(values))]
             total += weight * pinball_of_error(error, level).sum()
@@ -100,17 +113,21 @@ def _gain(yields: _Yields, row: int) -> float:
 
 def _is_proven(yields: _Yields, row: int, step: float) -> bool:
     record = _record(yields, row)
-    # A rise that only regains the best earlier days is a season's, or a cleaning's.
-    is_news = step < 0 or not record < _LEAST_SUDDEN_RECORD
+    if record is None:
+        return _is_sudden(yields, row)
     caution = math.sqrt(_REACH_DAYS / min(len(yields.starts) - row, _REACH_DAYS))
-    return record > caution * _LEAST_RECORD or (is_news and _is_sudden(yields, row))
+    if record > caution * _LEAST_RECORD:
+        return True
+    # A rise that only regains the best earlier days is a season's, or a cleaning's.
+    is_news = step < 0 or record >= _LEAST_SUDDEN_RECORD
+    return is_news and _is_sudden(yields, row)
 
 
-def _record(yields: _Yields, row: int) -> float:
-    """How far the days from the row on lie above the best before, as a log; NaN on too few."""
-    earlier = yields.peak[:row][yields.unshaded[:row]][-365:]
+def _record(yields: _Yields, row: int) -> float | None:
+    """How far the days from the row on lie above the best before, as a log; None on too few."""
+    earlier = yields.peak[:row][yields.unshaded[:row]][-_RECORD_DAYS:]
     if earlier.size < _REACH_DAYS:
-        return np.nan
+        return None
     spans = _FEWEST_DAYS, _REACH_DAYS
     now = min(np.quantile(yields.peak[row : row + days], _BRIGHT) for days in spans)
     return float(now - np.quantile(earlier, _BRIGHT))
@@ -119,8 +136,8 @@ def _record(yields: _Yields, row: int) -> float:
 def _is_sudden(yields: _Yields, row: int) -> bool:
     """Energy against the weather and peaks against a clear sky both step, within a few days."""
     near = yields.between(row - _FEWEST_DAYS, row + _FEWEST_DAYS)
-    # A low sun brings shadows and takes them away, and a long gap hides a season's slope.
-    if not near.unshaded.all() or np.ptp(near.starts) > 4 * _FEWEST_DAYS * DAY:
+    # A low sun brings shadows and takes them away.
+    if not near.unshaded.all() or np.ptp(near.starts) > _WIDEST_SPAN:
         return False
     before, after = yields.between(row - _REACH_DAYS, row), yields.between(row, row + _REACH_DAYS)
     early, late = (before.energy + before.peak) / 2, (after.energy + after.peak) / 2
@@ -134,10 +151,11 @@ def _is_sudden(yields: _Yields, row: int) -> bool:
     )
     above = mannwhitneyu(late, early).statistic / early.size / late.size
     scatter = np.median(np.abs(np.concatenate([early - np.median(early), late - np.median(late)])))
-    least = float(np.clip(3 * scatter, _LEAST_STEP, _ABOVE_ANY_SCATTER))
+    least = float(np.clip(_SCATTERS_PER_STEP * scatter, _LEAST_STEP, _ABOVE_ANY_SCATTER))
     least *= math.sqrt(_REACH_DAYS / min(early.size, late.size))
     return bool(
-        max(above, 1 - above) >= _LEAST_SEPARATION and steps.min() > max(least, 0.6 * abs(size))
+        max(above, 1 - above) >= _LEAST_SEPARATION
+        and steps.min() > max(least, _LEAST_AGREEMENT * abs(size))
     )
 
 
@@ -151,10 +169,11 @@ def _factor(yields: _Yields, row: int) -> float:
             np.quantile(values, level, weights=weights, method="inverted_cdf")
             for values, level in ((side.energy, 0.5), (side.peak, _BRIGHT))
         )
-        # The peaks do not depend on the weather forecast, whose bias moves with the season.
-        levels.append((energy + 2 * peak) / 3)
-    size, record = float(levels[1] - levels[0]), _record(yields, row)
-    if size > 0 and record > 0:  # the best earlier days must not be lifted above today's
+        levels.append((energy + _SIZING_PEAK_WEIGHT * peak) / (1 + _SIZING_PEAK_WEIGHT))
+    size = float(levels[1] - levels[0])
+    record = _record(yields, row)
+    if size > 0 and record is not None and record > 0:
+        # The best earlier days must not be lifted above today's.
         size = min(size, record + _LEAST_STEP)
     return float(np.exp(size))
 
@@ -174,7 +193,9 @@ def yield_finding(step: YieldStep, site: Site) -> Finding:
         f"the yield changed on {day}, to {step.factor:.2f} times what it was; training scales the "
         "earlier power to the present level"
     )
-    advice = (
-        f'. To overrule, set yield_changes = [] in [power], or to the true dates, as in ["{day}"]'
-    )
-    return Finding("mended", text + advice * (not stated), np.array([step.time]))
+    if not stated:
+        text += (
+            ". To overrule, set yield_changes = [] in [power], or to the true dates, as in "
+            f'["{day}"]'
+        )
+    return Finding("mended", text, np.array([step.time]))

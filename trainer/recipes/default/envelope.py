@@ -40,7 +40,11 @@ def _candidates() -> list[Plane]:
         for tilt in _TILTS
         for azimuth in _AZIMUTHS
     ]
-    beams = [Plane(*normal, haze=haze) for normal in normals for haze in (_CLEAN_AIR, _HAZY_AIR)]
+    beams = [
+        Plane(east, north, up, haze=haze)
+        for east, north, up in normals
+        for haze in (_CLEAN_AIR, _HAZY_AIR)
+    ]
     return [*beams, Plane(diffuse=1), Plane(up=1, diffuse=_TWILIGHT, haze=_NO_AIR)]
 
 

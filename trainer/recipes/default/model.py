@@ -1,4 +1,4 @@
-"""The default model's formula: the physical prior, and the plant's own networks where it has data."""
+"""The default model's formula: the physical prior, and the plant's own networks beside it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

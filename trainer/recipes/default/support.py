@@ -19,7 +19,9 @@ from trainer.prior.snow_factor import snow_presence
 _SUN_WIDTH = 0.35  # about 20 degrees
 _SEASON_WIDTH = 0.55  # about a month
 _SNOW_WIDTH = 0.4
-_WIDTHS = np.float32([_SUN_WIDTH] * len(SUN) + [_SEASON_WIDTH] * len(SEASON) + [_SNOW_WIDTH])
+_WIDTHS = np.repeat([_SUN_WIDTH, _SEASON_WIDTH, _SNOW_WIDTH], [len(SUN), len(SEASON), 1]).astype(
+    np.float32
+)
 _HOURS_NEAR_PER_DAY = 3.0  # what one day adds to the kernel sum at a position that it passes
 _FINEST_CELL = 1.2  # in widths
 _CELL_GROWTH = 1.15

@@ -95,7 +95,8 @@ def select_inputs(
         0,
     ]
     matrix = matrix[rows][:, chosen]
-    lowest, span = matrix[:, :-1].min(axis=0), np.ptp(matrix[:, :-1], axis=0)
+    lowest = matrix[:, :-1].min(axis=0)
+    span = np.ptp(matrix[:, :-1], axis=0)
     inputs = Inputs(tuple(candidates[i] for i in chosen), lowest, 1 / np.maximum(span, 1e-3))
     return inputs, inputs.scaled(matrix), training_set.share[rows]
 

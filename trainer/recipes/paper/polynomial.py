@@ -50,7 +50,8 @@ def fit_non_crossing(inputs: Floats, targets: Floats, degree: int) -> Polynomial
     The shapes are (rows, inputs) and (rows, 99).
     """
     basis, to_terms = _orthonormal(inputs, degree)
-    weights, binding = [np.zeros(basis.shape[1])], np.zeros(0, dtype=int)
+    weights = [np.zeros(basis.shape[1])]
+    binding = np.zeros(0, dtype=int)
     for unconstrained in targets.T @ basis:
         rise, binding = _nearest_non_negative(basis, unconstrained - weights[-1], binding)
         weights.append(weights[-1] + rise)
@@ -62,7 +63,8 @@ def _nearest_non_negative(basis: Floats, wanted: Floats, rows: Ints) -> tuple[Fl
 
     Its dual is a non-negative least squares, solved on a growing set of violated rows.
     """
-    point, multipliers = wanted, np.zeros(0)
+    point = wanted
+    multipliers = np.zeros(0)
     while True:
         if rows.size:
             multipliers = nnls(basis[rows].T, -wanted, maxiter=100 * len(rows))[0]
@@ -81,7 +83,8 @@ def fit_pinball(inputs: Floats, outcome: Floats, degree: int, rounds: int = 150)
     The shapes are (rows, inputs) and (rows,).
     """
     exact_basis, to_terms = _orthonormal(inputs, degree)
-    basis, target = exact_basis.astype(np.float32), outcome.astype(np.float32)[:, None]
+    basis = exact_basis.astype(np.float32)
+    target = outcome.astype(np.float32)[:, None]
     reach = outcome.std() / np.sqrt(LEVELS * (1 - LEVELS)) * 0.3
     high, low = (reach * LEVELS).astype(np.float32), (reach * (LEVELS - 1)).astype(np.float32)
     residual, dual = np.zeros((2, len(outcome), len(LEVELS)), dtype=np.float32)
