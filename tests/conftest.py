@@ -10,6 +10,7 @@ from hypothesis import settings
 
 from edge_runtime.model import load_model
 from tests.support.base import DATA, MODEL, find_tool
+from tests.support.direct_line import DirectLine
 from tests.support.open_meteo import OpenMeteo
 from tests.support.rig import Rig
 from tests.support.weather import JUNE, simulated
@@ -76,3 +77,10 @@ def open_meteo():
 def site_file(tmp_path):
     """A simulated plant from 1 April to 10 June 2026."""
     return plant.write_site(tmp_path, "roof", *simulated(JUNE - 61 * 86400, 70 * 24))
+
+
+@pytest.fixture
+def line(tmp_path, monkeypatch):
+    direct = DirectLine(tmp_path, monkeypatch)
+    yield direct
+    direct.store.close()

@@ -12,10 +12,12 @@ from edge_runtime.errors import InputError, blame
 from edge_runtime.system.file_io import read_bytes
 from edge_runtime.updates.protocol import SIGNATURE_BYTES, SIGNED_PREFIX
 
+MOST_KEY_FILE_BYTES = 10_000  # room for some 80 keys
+
 
 def read_public_keys(file: str) -> list[Ed25519PublicKey]:
     with blame(file):
-        text = unicode_text(read_bytes(Path(file), 10_000))
+        text = unicode_text(read_bytes(Path(file), MOST_KEY_FILE_BYTES))
         if "PRIVATE KEY" in text:
             raise InputError("this is the private key, which must not be on a device; copy KEY.pub")
         blocks = re.findall(r"-----BEGIN PUBLIC KEY-----[^-]*-----END PUBLIC KEY-----", text)

@@ -12,17 +12,20 @@ import msgspec
 
 FORMAT = 1
 SIGNED_PREFIX = b"nnqf-edge update\0"
-SIGNATURE_BYTES, MOST_PIECE_BYTES, MOST_REQUEST_BYTES = 64, 32_000, 34_000
-MOST_MODEL_BYTES = 8_000_000
+SIGNATURE_BYTES = 64
+MOST_PIECE_BYTES = 32_000
+MOST_REQUEST_BYTES = 34_000  # a piece, with its signature and its other fields
+MOST_MODEL_BYTES = 8_000_000  # the device holds it in memory while it arrives
 MODEL = "model"
 """The name under which the model in service is read."""
+Action = Literal["hello", "list", "read", "piece", "switch", "rollback"]
 Count = Annotated[int, msgspec.Meta(ge=0)]
 
 
 class Request(msgspec.Struct, omit_defaults=True):
     format: int
     site: str
-    action: Literal["hello", "list", "read", "piece", "switch", "rollback"]
+    action: Action
     nonce: bytes
     number: Count
     name: str = ""

@@ -23,29 +23,40 @@ from edge_runtime.updates.keys import verified
 from edge_runtime.updates.protocol import Reply, Request, Segment
 
 log = logging.getLogger(__name__)
-_HEAD_BYTES = 28
+_HEAD_BYTES = 28  # a history file's first checksum and start time, which no later file repeats
+_NONCE_BYTES = 16
+_LONGEST_REFUSAL = 200  # characters; the reply must pass even a broker with a small limit
+_LONGEST_WARNING = 400  # characters
+_FURTHEST_OFFSET = 2**31 - 1  # what a 32-bit system can seek to
 
 
 class _StartOver(InputError):
-    pass
+    """A refusal that a new hello mends."""
 
 
 class Receiver:
     def __init__(self, device: Device, site: Site, keys: list[Ed25519PublicKey]) -> None:
-        self._device, self._site, self._keys = device, site, keys
-        self._nonce, self._number = os.urandom(16), 0
+        self._device = device
+        self._site = site
+        self._keys = keys
+        self._nonce = os.urandom(_NONCE_BYTES)
+        self._number = 0
+        """Of the last request that was accepted."""
         self._arriving = bytearray()
 
     def answer(self, topic: str, payload: bytes) -> Reply:
-        site, reply = self._site, Reply(protocol.tag_of(payload), "")
+        site = self._site
+        reply = Reply(protocol.tag_of(payload), site.model.id)
         try:
             self._carry_out(self._admitted(payload), reply)
         except (InputError, OSError) as error:
-            reply.refusal, reply.start_over = str(error)[:200], isinstance(error, _StartOver)
+            reply.refusal = str(error)[:_LONGEST_REFUSAL]
+            reply.start_over = isinstance(error, _StartOver)
             site.counts.updates_refused += 1
             site.troubles.clear("update")
-            site.troubles.set("update", f"{topic}: an update was refused: {str(error)[:400]}")
-        reply.model = site.model.id
+            cause = str(error)[:_LONGEST_WARNING]
+            site.troubles.set("update", f"{topic}: an update was refused: {cause}")
+        reply.model = site.model.id  # the request may have changed it
         return reply
 
     def _admitted(self, payload: bytes) -> Request:
@@ -70,7 +81,8 @@ class Receiver:
     def _carry_out(self, request: Request, reply: Reply) -> None:
         match request.action:
             case "hello":
-                reply.nonce, reply.number = self._nonce, self._number
+                reply.nonce = self._nonce
+                reply.number = self._number
                 reply.calibrates = self._site.entry.calibrate
             case "list":
                 reply.segments = [_described(path) for path in self._segments()]
@@ -78,24 +90,33 @@ class Receiver:
                 size = min(request.size, protocol.MOST_PIECE_BYTES)
                 reply.data = self._read(request.name, request.offset, size)
             case "piece":
-                if request.offset > len(self._arriving):
-                    raise _StartOver("a piece of the model is missing; push it again")
-                if (
-                    request.size > protocol.MOST_MODEL_BYTES
-                    or request.offset + len(request.data) > request.size
-                ):
-                    raise InputError("the model is above the limit of 8 MB; install it by hand")
-                self._arriving[request.offset :] = request.data
+                self._take_piece(request.data, request.offset, whole_size=request.size)
             case "switch":
-                file, self._arriving = bytes(self._arriving), bytearray()
-                if hashlib.sha256(file).digest() != request.data:
-                    raise _StartOver("the model did not arrive whole; push it again")
-                old = self._pushed()
-                self._switch(request.name, Pushed(old.over, file, old.current, True))
+                self._switch_to_arrived(replaced_id=request.name, sha256=request.data)
             case "rollback":
-                if not (old := self._pushed()).can_roll_back:
-                    raise InputError("there is no earlier model to return to; install one by hand")
-                self._switch(request.name, Pushed(old.over, old.previous))
+                self._roll_back(replaced_id=request.name)
+
+    def _take_piece(self, piece: bytes, offset: int, whole_size: int) -> None:
+        if offset > len(self._arriving):
+            raise _StartOver("a piece of the model is missing; push it again")
+        if whole_size > protocol.MOST_MODEL_BYTES or offset + len(piece) > whole_size:
+            raise InputError("the model is above the limit of 8 MB; install it by hand")
+        self._arriving[offset:] = piece
+
+    def _switch_to_arrived(self, replaced_id: str, sha256: bytes) -> None:
+        file = bytes(self._arriving)
+        self._arriving = bytearray()
+        if hashlib.sha256(file).digest() != sha256:
+            raise _StartOver("the model did not arrive whole; push it again")
+        old = self._pushed()
+        new = Pushed(old.over, current=file, previous=old.current, can_roll_back=True)
+        self._switch(replaced_id, new)
+
+    def _roll_back(self, replaced_id: str) -> None:
+        old = self._pushed()
+        if not old.can_roll_back:
+            raise InputError("there is no earlier model to return to; install one by hand")
+        self._switch(replaced_id, Pushed(old.over, current=old.previous))
 
     def _segments(self) -> list[Path]:
         return segments(self._site.folder / "history")
@@ -106,7 +127,7 @@ class Receiver:
         for path in self._segments():
             if path.name == name:
                 with path.open("rb") as file:
-                    file.seek(min(offset, 2**31 - 1))
+                    file.seek(min(offset, _FURTHEST_OFFSET))
                     return file.read(size)
         return b""
 

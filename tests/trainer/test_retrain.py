@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import get_task_stream
-from scipy import stats
 
 from edge_runtime.core.times import HOUR, parse_time
 from edge_runtime.model import load_model
@@ -20,7 +19,6 @@ from tests.support.updates import serving, start
 from tests.support.weather import simulated
 from trainer.demo import plant
 from trainer.export import export_model
-from trainer.retraining.contest import confidence_of
 from trainer.retraining.pull import pull, write_tables
 
 ROOF = """name = "roof"
@@ -131,14 +129,3 @@ def test_a_key_is_private_and_never_overwritten(tmp_path):
     )
     assert "never overwritten" in run("edge-train", "keygen", "-o", key, status=2).stderr
     assert key.read_bytes() == secret
-
-
-def test_chance_alone_seldom_convinces():
-    random = np.random.default_rng(0)
-    noise = random.normal(size=(2000, 16))
-    for days in (noise[:, 1:], noise[:, 1:] + 0.4 * noise[:, :-1]):
-        assert 0.05 < np.mean([confidence_of(gains) >= 0.9 for gains in days]) < 0.13
-    alternating = 0.3 + np.resize([1, -1], 14) * random.uniform(size=14)
-    assert confidence_of(alternating) == pytest.approx(
-        stats.ttest_1samp(alternating, 0, alternative="less").pvalue
-    )

@@ -6,18 +6,21 @@ import numpy as np
 from scipy import stats
 
 from edge_runtime.core.array_types import Floats
-from edge_runtime.core.correcting.calibration import Calibration, limits_of
+from edge_runtime.core.correcting.replay import replay_calibration
+from edge_runtime.core.forecasting.forecast import Forecast
 from edge_runtime.core.forecasting.model import Model
 from edge_runtime.core.grid import Grid
-from edge_runtime.core.quantiles import P50, valid_quantiles
 from edge_runtime.core.scores import pinball
-from edge_runtime.core.times import HOUR
 from edge_runtime.core.weather.series import Weather
 from trainer.learning.metrics import Metrics, measure
 from trainer.training.hindcast import predict
 from trainer.training.preparation import Prepared
 
-CONFIDENCE, LEAST_GAIN = 0.9, 0.01
+CONFIDENCE = 0.9  # chance alone then wins one contest in ten
+_LEAST_GAIN = 0.01  # of the loss; less is not worth the calibration that a new model forfeits
+_FEWEST_DAYS = 3  # for a spread and an autocorrelation
+_MOST_AUTOCORRELATION = 0.5  # from day to day; a few weeks estimate it too roughly to allow more
+_FEWEST_SAMPLES = 2  # leaves the t-test one degree of freedom
 
 
 class Verdict(NamedTuple):
@@ -29,8 +32,8 @@ class Verdict(NamedTuple):
 
     @property
     def is_better(self) -> bool:
-        gain = 1 - self.challenger.pinball_pct / (self.incumbent.pinball_pct or np.inf)
-        return self.confidence >= CONFIDENCE and gain >= LEAST_GAIN and self.holds_on_sound_readings
+        gains_enough = self.challenger.pinball_pct <= (1 - _LEAST_GAIN) * self.incumbent.pinball_pct
+        return gains_enough and self.confidence >= CONFIDENCE and self.holds_on_sound_readings
 
 
 def as_served(
@@ -38,17 +41,12 @@ def as_served(
 ) -> Floats:
     """kW of shape (span.size, 99), from a device that has had the model since that time."""
     grid, power_kw, _ = predict(model, weather, since, span.end)
-    capacity, limits, calibration = model.card.capacity_kw, limits_of(model.card), Calibration()
-    sound = prepared.training_set.weather.grid.carry(prepared.sound_kw, grid) / capacity
-    for rows in np.split(np.arange(grid.size), np.flatnonzero(np.diff(grid.solar_days)) + 1):
-        shares = power_kw[rows] / capacity
-        if calibrates:
-            power_kw[rows] = valid_quantiles(
-                calibration.correction(limits).apply(power_kw[rows]), capacity
-            )
-        telling = (shares[:, P50] > 0.02) & ~np.isnan(sound[rows])
-        if telling.sum() * grid.step >= 2 * HOUR:
-            calibration.learn_day(sound[rows][telling], shares[telling], limits)
+    if calibrates:
+        forecast = Forecast(
+            card=model.card, model_id=model.id, grid=grid, power_kw=power_kw, flags=()
+        )
+        sound_kw = prepared.training_set.weather.grid.carry(prepared.sound_kw, grid)
+        power_kw = replay_calibration(forecast, sound_kw)
     return grid.carry(power_kw, span)
 
 
@@ -57,13 +55,15 @@ def judge(
 ) -> Verdict:
     """From quantiles of shape (span.size, 99). Days are the samples, as hours go together."""
     known = prepared.training_set.weather.grid
-    observed, sound = (known.carry(kw, span) for kw in (prepared.observed_kw, prepared.sound_kw))
+    observed = known.carry(prepared.observed_kw, span)
+    sound = known.carry(prepared.sound_kw, span)
     observed[np.isnan(incumbent_kw[:, 0] + challenger_kw[:, 0])] = np.nan
 
     def gains(outcome_kw: Floats) -> Floats:
         return pinball(outcome_kw, incumbent_kw) - pinball(outcome_kw, challenger_kw)
 
-    days, scored = span.solar_days - span.solar_days[0], ~np.isnan(observed) & ~span.dark
+    days = span.solar_days - span.solar_days[0]
+    scored = ~np.isnan(observed) & ~span.dark
     daily = np.bincount(days[scored], gains(observed)[scored])[np.unique(days[scored])]
     return Verdict(
         measure(observed, incumbent_kw, capacity_kw, span.solar_days),
@@ -75,9 +75,14 @@ def judge(
 
 def confidence_of(daily_gains: Floats) -> float:
     """By a one-sided t-test on the shape (days,). Days that resemble the last count for less."""
-    if len(daily_gains) < 3 or not (spread := daily_gains.std(ddof=1)):
+    days = len(daily_gains)
+    if days < _FEWEST_DAYS:
+        return 0.0
+    spread = daily_gains.std(ddof=1)
+    if spread == 0:
         return 0.0
     centred = daily_gains - daily_gains.mean()
-    carried = np.clip(centred[1:] @ centred[:-1] / (centred @ centred), 0, 0.5)
-    samples = max(len(daily_gains) * (1 - carried) / (1 + carried), 2)
+    autocorrelation = centred[1:] @ centred[:-1] / (centred @ centred)
+    autocorrelation = np.clip(autocorrelation, 0, _MOST_AUTOCORRELATION)
+    samples = max(days * (1 - autocorrelation) / (1 + autocorrelation), _FEWEST_SAMPLES)
     return float(stats.t.cdf(daily_gains.mean() / spread * samples**0.5, samples - 1))

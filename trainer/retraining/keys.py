@@ -9,17 +9,20 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from edge_runtime.errors import InputError
 from edge_runtime.system.file_io import read_bytes, write_atomically
+from edge_runtime.updates.keys import MOST_KEY_FILE_BYTES
 
 _PEM = serialization.Encoding.PEM
 
 
 def write_pair(path: Path) -> Path:
     """Returns the public key's path."""
-    key, public = Ed25519PrivateKey.generate(), Path(f"{path}.pub")
-    for taken in filter(os.path.lexists, (path, public)):
-        raise InputError(
-            f"{taken}: already exists, and a key is never overwritten; choose another name"
-        )
+    public = Path(f"{path}.pub")
+    for wanted in (path, public):
+        if os.path.lexists(wanted):
+            raise InputError(
+                f"{wanted}: already exists, and a key is never overwritten; choose another name"
+            )
+    key = Ed25519PrivateKey.generate()
     secret = key.private_bytes(
         _PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
     )
@@ -40,7 +43,7 @@ def write_pair(path: Path) -> Path:
 
 
 def read_private_key(path: Path) -> Ed25519PrivateKey:
-    data = read_bytes(path, 10_000)
+    data = read_bytes(path, MOST_KEY_FILE_BYTES)
     try:
         key = serialization.load_pem_private_key(data, None)
     except (ValueError, TypeError, UnsupportedAlgorithm):

@@ -14,7 +14,8 @@ from edge_runtime.updates import protocol
 from trainer.retraining.remote import Remote
 
 IN_SERVICE = "in-service.onnx"
-_OVERLAP_BYTES, _MOST_BYTES = 32, 1_000_000_000
+_OVERLAP_BYTES = 32  # read again before a pull resumes, to see that it is still the same file
+_MOST_HISTORY_BYTES = 1_000_000_000  # 50 times the device's default
 
 
 def pulled_folder(site_file: Path, site: str) -> Path:
@@ -24,7 +25,7 @@ def pulled_folder(site_file: Path, site: str) -> Path:
 def pull(remote: Remote, folder: Path) -> int:
     """Returns the new bytes of history. Each piece is kept as it comes, so a pull resumes."""
     segments = remote.ask("list").segments
-    if sum(segment.size for segment in segments) > _MOST_BYTES:
+    if sum(segment.size for segment in segments) > _MOST_HISTORY_BYTES:
         raise InputError("the history is above the limit of 1 GB; lower history_mb on the device")
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -42,31 +43,38 @@ def _pull_segment(remote: Remote, segment: protocol.Segment, folder: Path) -> in
     kept = path.read_bytes() if path.exists() else b""
     if len(kept) == segment.size:
         return 0
-    tail = kept[-_OVERLAP_BYTES:]
-    if (
-        tail
-        and remote.ask("read", name=segment.name, offset=len(kept) - len(tail), size=len(tail)).data
-        != tail
-    ):
+    if kept and not _still_holds(remote, segment, kept):
         path.rename(path.with_suffix(f".{time.time_ns()}.log"))  # a power cut took that end
         kept = b""
     with path.open("ab", buffering=0) as file:
         return sum(map(file.write, remote.read(segment.name, len(kept), segment.size)))
 
 
+def _still_holds(remote: Remote, segment: protocol.Segment, kept: bytes) -> bool:
+    """Whether the device's file goes on from what was pulled before."""
+    tail = kept[-_OVERLAP_BYTES:]
+    reply = remote.ask("read", name=segment.name, offset=len(kept) - len(tail), size=len(tail))
+    return reply.data == tail
+
+
 def _pull_model(remote: Remote, path: Path) -> None:
-    with contextlib.suppress(OSError, InputError):
-        if checksum.verify(path.read_bytes()).startswith(remote.model_id):
+    with contextlib.suppress(OSError):
+        if _is_model(path.read_bytes(), remote.model_id):
             return
     file = b"".join(remote.read(protocol.MODEL, 0, protocol.MOST_MODEL_BYTES))
-    with contextlib.suppress(InputError):
-        if checksum.verify(file).startswith(remote.model_id):
-            write_atomically(path, file)
-            return
-    raise InputError(
-        "the device's model file is not the model in service, or is above 8 MB; "
-        "reload the service there"
-    )
+    if not _is_model(file, remote.model_id):
+        raise InputError(
+            "the device's model file is not the model in service, or is above 8 MB; "
+            "reload the service there"
+        )
+    write_atomically(path, file)
+
+
+def _is_model(file: bytes, model_id: str) -> bool:
+    try:
+        return checksum.verify(file).startswith(model_id)
+    except InputError:
+        return False
 
 
 def write_tables(folder: Path) -> list[Path]:

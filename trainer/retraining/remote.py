@@ -17,11 +17,15 @@ from edge_runtime.mqtt.waiter import Waiter
 from edge_runtime.settings.device_file import Device
 from edge_runtime.settings.topics import update_topic
 from edge_runtime.updates import protocol
-from edge_runtime.updates.protocol import Reply, Request
+from edge_runtime.updates.protocol import Action, Reply, Request
 
-_ASK_AGAIN_S, _ATTEMPTS = 2.0, 4
-_PIECES = (16_000, 4000, 1000, 250)
-_MARGIN_BYTES = 150
+_ASK_AGAIN_S = 2.0  # well above a round trip over a mobile link
+_POLL_S = 0.1
+_ATTEMPTS = 4  # each after a new hello
+_PIECE_BYTES = (16_000, 4000, 1000, 250)  # tried in turn, until one passes the broker
+_PADDING_BYTES = 150  # makes a hello as large as a piece with its further fields
+_ENVELOPE_BYTES = 300  # a request's signature, site, nonce and number, with room to spare
+_LONGEST_TEXT = 300  # characters of a reply, which is not signed, that reach the terminal
 
 
 class Offline(Exception):
@@ -41,13 +45,21 @@ class Remote:
     def __init__(
         self, device: Device, site: str, key: Ed25519PrivateKey, patience_s: float
     ) -> None:
-        self.model_id, self.calibrates, self.piece_bytes = "", True, _PIECES[-1]
-        self._site, self._key, self._patience_s = site, key, patience_s
-        self._requests, self._replies = (
-            update_topic(device, site, kind) for kind in ("request", "reply")
-        )
-        self._nonce, self._number = b"", 0
-        self._waiter, self._heard = Waiter(takes_signals=False), dict[bytes, Reply | None]()
+        self.model_id = ""
+        """Of the model in service, as of the last reply."""
+        self.calibrates = True
+        self.piece_bytes = _PIECE_BYTES[-1]
+        self._site = site
+        self._key = key
+        self._patience_s = patience_s
+        self._requests = update_topic(device, site, "request")
+        self._replies = update_topic(device, site, "reply")
+        self._nonce = b""
+        self._number = 0
+        self._awaited: set[bytes] = set()
+        """The tags of each sending of the present request."""
+        self._reply: Reply | None = None
+        self._waiter = Waiter(takes_signals=False)
         named = device.broker.client_id
         name = f"{named}-retrain" if named else f"nnqf-retrain-{os.urandom(4).hex()}"
         self._link = Link(device.broker, name, self, self._waiter.wake)
@@ -60,13 +72,14 @@ class Remote:
 
     def received(self, topic: str, payload: bytes, retained: bool) -> None:
         with contextlib.suppress(ValueError, RecursionError):
-            if (reply := msgspec.msgpack.decode(payload, type=Reply)).to in self._heard:
-                self._heard[reply.to] = reply
+            reply = msgspec.msgpack.decode(payload, type=Reply)
+            if reply.to in self._awaited and self._reply is None:
+                self._reply = reply
 
     def __enter__(self) -> "Remote":
         try:
             self._hello()
-            self.piece_bytes = next(filter(self._passes, _PIECES), _PIECES[-1])
+            self.piece_bytes = next(filter(self._passes, _PIECE_BYTES), _PIECE_BYTES[-1])
         except BaseException:
             self._link.close()
             raise
@@ -75,7 +88,7 @@ class Remote:
     def __exit__(self, *_: object) -> None:
         self._link.close()
 
-    def ask(self, action: Any, **fields: Any) -> Reply:
+    def ask(self, action: Action, **fields: Any) -> Reply:
         for _ in range(_ATTEMPTS):
             with contextlib.suppress(_StartOver):
                 return self._exchange(action, self._patience_s, **fields)
@@ -116,23 +129,27 @@ class Remote:
                 return
         raise Offline("the device did not confirm the rollback; run the command again")
 
-    def _once(self, action: Any, **fields: Any) -> None:
+    def _once(self, action: Action, **fields: Any) -> None:
         """Sent again, it would be refused for having worked, so a lost answer leads to a hello."""
+        patience_s = self._patience_s / 3  # leaves the hello time to find out
         try:
-            self._exchange(action, self._patience_s / 3, again_s=self._patience_s, **fields)
+            self._exchange(action, patience_s, again_s=self._patience_s, **fields)
         except Offline:
             raise _StartOver from None
 
     def _hello(self) -> None:
         reply = self._exchange("hello", self._patience_s)
-        self._nonce, self._number, self.calibrates = reply.nonce, reply.number, reply.calibrates
+        self._nonce = reply.nonce
+        self._number = reply.number
+        self.calibrates = reply.calibrates
 
     def _passes(self, size: int) -> bool:
         """A limit may be unannounced, so a hello of that size tries it."""
-        if self._link.limits.objection(self._requests, size + 3 * _MARGIN_BYTES, False):
+        padded = size + _PADDING_BYTES
+        if self._link.limits.objection(self._requests, padded + _ENVELOPE_BYTES, False):
             return False
         try:
-            self._exchange("hello", _ASK_AGAIN_S, data=bytes(size + _MARGIN_BYTES))
+            self._exchange("hello", _ASK_AGAIN_S, data=bytes(padded))
         except Offline:
             self._link.refused.pop(self._requests, None)
             self._hello()
@@ -140,31 +157,44 @@ class Remote:
         return True
 
     def _exchange(
-        self, action: Any, patience_s: float, again_s: float = _ASK_AGAIN_S, **fields: Any
+        self, action: Action, patience_s: float, again_s: float = _ASK_AGAIN_S, **fields: Any
     ) -> Reply:
-        link, deadline, next_at = self._link, time.monotonic() + patience_s, 0.0
-        self._heard = {}
-        while not (reply := next(filter(None, self._heard.values()), None)):
-            now = time.monotonic()
-            if link.refused or (link.failure and link.failure.step == "login") or now > deadline:
-                raise Offline(self._silence(patience_s))
-            if link.is_up and now >= next_at:
-                # By the clock too, so that of two runs the later one is the newer.
-                self._number, next_at = max(self._number + 1, time.time_ns()), now + again_s
-                request = Request(
-                    protocol.FORMAT, self._site, action, self._nonce, self._number, **fields
-                )
-                self._heard[protocol.tag_of(payload := signed(self._key, request))] = None
-                link.publish(Message(self._requests, payload, retain=False))
-            self._waiter.wait([link], 0.1)
-            link.read()
-            link.maintain()
+        reply = self._ask_until_answered(action, patience_s, again_s, fields)
         self.model_id = _printable(reply.model)
         if reply.start_over:
             raise _StartOver
         if reply.refusal:
             raise InputError(f"the device refused the request: {_printable(reply.refusal)}")
         return reply
+
+    def _ask_until_answered(
+        self, action: Action, patience_s: float, again_s: float, fields: dict[str, Any]
+    ) -> Reply:
+        link = self._link
+        send_at = time.monotonic()
+        deadline = send_at + patience_s
+        self._awaited.clear()
+        self._reply = None
+        while self._reply is None:
+            now = time.monotonic()
+            login_failed = link.failure and link.failure.step == "login"
+            if link.refused or login_failed or now > deadline:
+                raise Offline(self._silence(patience_s))
+            if link.is_up and now >= send_at:
+                self._send(action, fields)
+                send_at = now + again_s
+            self._waiter.wait([link], _POLL_S)
+            link.read()
+            link.maintain()
+        return self._reply
+
+    def _send(self, action: Action, fields: dict[str, Any]) -> None:
+        # By the clock too, so that of two runs the later one is the newer.
+        self._number = max(self._number + 1, time.time_ns())
+        request = Request(protocol.FORMAT, self._site, action, self._nonce, self._number, **fields)
+        payload = signed(self._key, request)
+        self._awaited.add(protocol.tag_of(payload))
+        self._link.publish(Message(self._requests, payload, retain=False))
 
     def _silence(self, patience_s: float) -> str:
         refusals = (f"{topic}: {cause.text}" for topic, cause in self._link.refused.items())
@@ -179,4 +209,4 @@ class Remote:
 
 
 def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else "?" for c in text[:300])
+    return "".join(c if c.isprintable() else "?" for c in text[:_LONGEST_TEXT])

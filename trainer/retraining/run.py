@@ -1,9 +1,10 @@
-"""The four steps for many sites. One that fails or is offline stops no other."""
+"""Pull, train, compare and push, for many sites. One that fails or is offline stops no other."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 
 from joblib import Parallel, delayed
@@ -12,12 +13,23 @@ from edge_runtime.errors import InputError
 from edge_runtime.system.file_io import write_atomically
 from trainer.fleet import backend, within_the_worker
 from trainer.progress import Progress
-from trainer.retraining.challenge import Challenge, challenge
+from trainer.retraining.challenge import Challenge, Winner, challenge
 from trainer.retraining.pull import IN_SERVICE, pull, pulled_folder
 from trainer.retraining.remote import Offline, Remote
 from trainer.site_file import load_site
 
 Connect = Callable[[str], Remote]
+
+
+class Result(StrEnum):
+    PENDING = "pending"
+    KEPT = "kept"
+    NOT_PUSHED = "better, not pushed"
+    PUSHED = "pushed"
+    ROLLED_BACK = "rolled back"
+    OFFLINE = "offline"
+    BAD_INPUT = "bad input"
+    FAILED = "failed"
 
 
 @dataclass
@@ -26,28 +38,36 @@ class Turn:
 
     site_file: Path
     name: str = ""
-    result: str = ""
+    result: Result = Result.PENDING
     model_id: str = ""
     calibrates: bool = True
     problem: str | None = None
-    found: Challenge = field(default_factory=lambda: Challenge([]))
+
+    @property
+    def is_pending(self) -> bool:
+        return self.result is Result.PENDING
+
+    def fail(self, result: Result, cause: str) -> None:
+        prefix = f"{self.site_file}: "
+        self.result = result
+        self.problem = prefix + cause.removeprefix(prefix)
 
 
 @contextmanager
 def _carrying_on(turn: Turn) -> Iterator[None]:
     try:
         yield
+    except Offline as error:
+        turn.fail(Result.OFFLINE, str(error))
+    except InputError as error:
+        turn.fail(Result.BAD_INPUT, str(error))
     except Exception as error:
-        known = {Offline: "offline", InputError: "bad input"}
-        turn.result = next(
-            (text for kind, text in known.items() if isinstance(error, kind)), "failed"
-        )
-        cause = repr(error) if turn.result == "failed" else str(error)
-        turn.problem = f"{turn.site_file}: {cause.removeprefix(f'{turn.site_file}: ')}"
+        turn.fail(Result.FAILED, repr(error))
 
 
 def _turns(site_files: Sequence[Path]) -> list[Turn]:
-    turns, owners = [Turn(path) for path in site_files], dict[str, Path]()
+    turns = [Turn(path) for path in site_files]
+    owners: dict[str, Path] = {}
     for turn in turns:
         with _carrying_on(turn):
             turn.name = load_site(turn.site_file).name
@@ -57,11 +77,13 @@ def _turns(site_files: Sequence[Path]) -> list[Turn]:
 
 
 def roll_back(site_files: Sequence[Path], connect: Connect) -> list[Turn]:
-    for turn in (turns := _turns(site_files)):
-        if not turn.problem:
+    turns = _turns(site_files)
+    for turn in turns:
+        if turn.is_pending:
             with _carrying_on(turn), connect(turn.name) as remote:
                 remote.roll_back()
-                turn.result, turn.model_id = "rolled back", remote.model_id
+                turn.result = Result.ROLLED_BACK
+                turn.model_id = remote.model_id
     return turns
 
 
@@ -76,50 +98,63 @@ def retrain(
 ) -> list[Turn]:
     turns = {turn.site_file.absolute(): turn for turn in _turns(site_files)}
     for turn in turns.values():
-        if not turn.problem:
-            with _carrying_on(turn), connect(turn.name) as remote:
-                new_bytes = pull(remote, pulled_folder(turn.site_file, turn.name))
-                turn.model_id, turn.calibrates = remote.model_id, remote.calibrates
-                say(f"{turn.name}: pulled {new_bytes:,} new bytes of history")
-    pending = {path: turn for path, turn in turns.items() if not turn.problem}
+        if turn.is_pending:
+            _pull(turn, connect, say)
+    pending = {path: turn for path, turn in turns.items() if turn.is_pending}
     try:
         with backend(scheduler if pending else None):
             jobs = workers if len(pending) > 1 or scheduler else 1
             parallel = Parallel(jobs, batch_size=1, return_as="generator_unordered")
-            for path, turn in parallel(delayed(_challenged)(*item) for item in pending.items()):
-                turns[path] = turn
-                for line in turn.found.lines:
-                    say(f"{turn.name}: {line}")
-                _finish(turn, connect, dry_run)
+            for path, turn, found in parallel(
+                delayed(_challenged)(*item) for item in pending.items()
+            ):
+                turns[path] = turn  # a worker returns a copy
+                if found is not None:
+                    _conclude(turn, found, connect, say, dry_run)
     except BrokenExecutor:
         for turn in turns.values():
-            if not turn.result:
-                turn.result, turn.problem = (
-                    "failed",
-                    f"{turn.site_file}: a worker died; run the command again",
-                )
+            if turn.is_pending:
+                turn.fail(Result.FAILED, "a worker died; run the command again")
     return list(turns.values())
 
 
-def _challenged(path: Path, turn: Turn) -> tuple[Path, Turn]:
-    with _carrying_on(turn), within_the_worker():
-        turn.found = challenge(path, turn.calibrates)
-    return path, turn
-
-
-def _finish(turn: Turn, connect: Connect, dry_run: bool) -> None:
-    (_, file, new_id), turn.found = turn.found, Challenge([])
-    if turn.problem:
-        return
-    if file is None or dry_run:
-        turn.result = "kept" if file is None else "better, not pushed"
-        return
+def _pull(turn: Turn, connect: Connect, say: Progress) -> None:
     with _carrying_on(turn), connect(turn.name) as remote:
-        remote.push(file, new_id, turn.model_id)
-        turn.result, turn.model_id = "pushed", new_id
-        write_atomically(pulled_folder(turn.site_file, turn.name) / IN_SERVICE, file)
+        new_bytes = pull(remote, pulled_folder(turn.site_file, turn.name))
+        turn.model_id = remote.model_id
+        turn.calibrates = remote.calibrates
+        say(f"{turn.name}: pulled {new_bytes:,} new bytes of history")
+
+
+def _challenged(path: Path, turn: Turn) -> tuple[Path, Turn, Challenge | None]:
+    """Runs in a worker. Without a challenge, the turn says what went wrong."""
+    found = None
+    with _carrying_on(turn), within_the_worker():
+        found = challenge(path, turn.calibrates)
+    return path, turn, found
+
+
+def _conclude(turn: Turn, found: Challenge, connect: Connect, say: Progress, dry_run: bool) -> None:
+    for line in found.lines:
+        say(f"{turn.name}: {line}")
+    if found.winner is None:
+        turn.result = Result.KEPT
+    elif dry_run:
+        turn.result = Result.NOT_PUSHED
+    else:
+        _push(turn, found.winner, connect)
+
+
+def _push(turn: Turn, winner: Winner, connect: Connect) -> None:
+    with _carrying_on(turn), connect(turn.name) as remote:
+        remote.push(winner.file, winner.model_id, replaced_id=turn.model_id)
+        turn.result = Result.PUSHED
+        turn.model_id = winner.model_id
+        write_atomically(pulled_folder(turn.site_file, turn.name) / IN_SERVICE, winner.file)
 
 
 def exit_status(turns: Sequence[Turn]) -> int:
     results = {turn.result for turn in turns}
-    return 1 if results & {"failed", "offline"} else 2 if "bad input" in results else 0
+    if results & {Result.FAILED, Result.OFFLINE}:
+        return 1
+    return 2 if Result.BAD_INPUT in results else 0
