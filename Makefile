@@ -15,6 +15,9 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+benchmark-mutation: .venv/dev .venv/mutation
+	$(BIN)/python -m tests.benchmarks.mutation $(ARGS)
+
 benchmark-%: .venv/dev .venv/peers
 	$(BIN)/python -m tests.benchmarks.$* $(ARGS)
 
@@ -29,7 +32,7 @@ schemas: .venv/train
 	for name in weather forecast summary energy status score; do \
 		$(BIN)/edge-runtime schema $$name > docs/schemas/$$name.json || exit 1; done
 
-.venv/train .venv/dev .venv/peers: pyproject.toml
+.venv/train .venv/dev .venv/peers .venv/mutation: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[$(@F)]"
 	touch $@
