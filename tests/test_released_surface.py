@@ -1,20 +1,25 @@
-"""What a release made public stays public. Add to these lists; never take from them."""
+"""What a release made public stays public. Add to these lists; never take from them.
+
+The rest is in samples/VERSION/surface.json, which each release writes with support/surface.py.
+"""
 
 import importlib
 import inspect
+import json
 import pickle
 import re
 
 import pytest
-import typer.main
 
-from edge_runtime.cli import app as runtime_app
+from edge_runtime import __version__
 from edge_runtime.forecast import forecast_from_json
+from tests.support import surface
 from tests.support.base import SAMPLES, run
 from tests.support.rig import in_state
 from tests.support.weather import JUNE, encoded, fresh, message
-from trainer.cli import app as train_app
+from trainer import export_model
 
+RELEASES = sorted(SAMPLES.glob("*/surface.json"))
 PYTHON = {
     "trainer:NNQFRegressor": "estimator n_neighbors epsilon metric levels per_level",
     "trainer.estimator:NNQFRegressor": "estimator n_neighbors epsilon metric levels per_level",
@@ -25,47 +30,12 @@ PYTHON = {
 }
 CARD = {
     "": "format site latitude longitude timezone capacity_kw step_minutes variables features "
-    "stand_ins training copula scores place step",
-    "training": "recipe seed start end days rows unseen_months inputs_sha256",
+    "stand_ins training copula scores place step arrays optional_variables level_doubt nowcast "
+    "climate weather_source missing_costs weather_model inputs",
+    "training": "recipe seed start end days rows unseen_months inputs_sha256 snowy_days",
     "copula": "shared fading fade_hours",
-    "scores": "start end pinball_pct coverage_pct",
+    "scores": "start end pinball_pct coverage_pct days sound_pinball_pct sound_coverage_pct",
 }
-COMMANDS = {
-    "edge-runtime run": "--config -c",
-    "edge-runtime check": "--config -c",
-    "edge-runtime forecast": "--scenarios --energy",
-    "edge-runtime status": "--config -c --json",
-    "edge-runtime feed": "--config -c --once",
-    "edge-runtime history": "--config -c --output -o",
-    "edge-runtime schema": "",
-    "edge-train export": "--output -o --until --recipe --neighbors --epsilon --per-level "
-    "--no-per-level --seed --force --jobs --scheduler",
-    "edge-train predict": "--output -o --from --to",
-    "edge-train check": "--csv",
-    "edge-train evaluate": "--output -o --months",
-    "edge-train init": "--latitude --longitude --output -o --name --timezone --capacity-kw --unit",
-    "edge-train fetch-weather": "--base-url --api-key-file --timeout",
-    "edge-train demo": "--output -o",
-    "edge-train benchmark gefcom": "--model --task --output -o",
-    "edge-train benchmark scaling": "",
-}
-HEADING = "schema site model generated_at "
-PAYLOADS = {
-    "forecast": HEADING + "weather_issued_at valid_until start step_minutes capacity_kw levels "
-    "power_kw flags",
-    "energy": HEADING + "weather_issued_at valid_until timezone levels days flags",
-    "status": HEADING + "state weather_issued_at weather_age_s valid_until flags warnings counts "
-    "last_error last_error_at",
-    "score": HEADING + "window_days until samples daylight_samples pinball_pct coverage_pct "
-    "bias_pct drifted level_factor spread_factor",
-    "home_assistant": "weather_age "
-    + " ".join(
-        f"{name}_p{level}"
-        for name in ("power_now", "power_next_hour", "energy_today", "energy_tomorrow")
-        for level in (10, 50, 90)
-    ),
-}
-COUNTS = "accepted rejected duplicates dropped meter_readings meter_rejected"
 METRICS = [
     *(
         f"{name}/P{level}"
@@ -105,36 +75,47 @@ def test_a_pickled_regressor_of_the_first_release_loads():
     assert regressor.predict_quantiles([[0.5]])[0] == pytest.approx([0.457627, 0.987571, 1.599153])
 
 
-@pytest.mark.parametrize("line", COMMANDS)
-def test_commands_keep_their_flags(line):
-    program, *verbs = line.split()
-    command = typer.main.get_command(runtime_app if program == "edge-runtime" else train_app)
-    for verb in verbs:
-        command = command.commands[verb]
-    flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
-    assert set(COMMANDS[line].split()) <= flags
+def lost_from(present):
+    """Additions are welcome."""
+    assert RELEASES
+    return [
+        f"{kind} of {file.parent.name}: {name}"
+        for file in RELEASES
+        for kind, names in present.items()
+        for name in json.loads(file.read_text()).get(kind, [])
+        if name not in names
+    ]
+
+
+def test_commands_file_keys_schemas_and_registers_stay():
+    assert lost_from(surface.declared()) == []
+
+
+def test_payloads_entities_routes_and_metrics_stay(rig):
+    assert lost_from(surface.served(rig)) == []
 
 
 @pytest.mark.parametrize("line", ["edge-runtime", "edge-train", "edge-train benchmark"])
 def test_help_is_whole_and_the_version_is_shown(line):
     program = line.split()[0]
     assert not re.search(r"\w,?\.\.\.$", run(*line.split(), "--help").stdout, re.MULTILINE)
-    assert re.fullmatch(rf"{program} \d+\.\d+\.\d+\n", run(program, "--version").stdout)
+    assert run(program, "--version").stdout == f"{program} {__version__}\n"
 
 
-def test_topics_keep_their_fields(rig):
+def test_tags_and_sparkplug_metrics_stay(rig):
     rig.configure(rest="[sparkplug]\n[home_assistant]\n[evcc]")
     scada = rig.start("spBv1.0/#", "homeassistant/#")
     scada.send("meter/roof/power", b"0")
     scada.send("weather/roof/forecast", fresh())
-    assert set(COUNTS.split()) <= in_state(scada, "ok")["counts"].keys()
-    for name, fields in PAYLOADS.items():
-        assert set(fields.split()) <= scada.latest(f"pv/roof/{name}").keys()
-    assert {"date", "complete", "energy_kwh"} <= scada.latest("pv/roof/energy")["days"][0].keys()
-    assert {"start", "end", "value"} <= scada.latest("pv/roof/evcc")[0].keys()
+    assert in_state(scada, "ok")["version"] == __version__
     for name in ("p10", "p50", "p90"):
         assert float(scada.latest(f"pv/roof/now/{name}", bool, bytes)) >= 0
     assert scada.latest("pv/_device/edge1/online", decode=bytes) == b"online"
     assert scada.latest("homeassistant/device/nnqf_roof/config")["components"]
     birth = scada.latest("spBv1.0/solar/DBIRTH/edge1/roof", decode=bytes)
     assert [name for name in METRICS if name.encode() not in birth] == []
+
+
+def test_a_card_names_the_release_that_trained_it(tmp_path, model):
+    assert export_model(SAMPLES / "0.1.0/roof.toml", tmp_path / "m.onnx").version == __version__
+    assert model.card.version is None
