@@ -138,9 +138,9 @@ def outcome_table(outcomes: Sequence[Outcome]) -> list[list[str]]:
     for outcome in outcomes:
         figures = ["", "", ""]
         if (card := outcome.card) and (scores := card.scores):
-            coverage = f"{scores.coverage_pct or 0:.0f} %" + f" on {scores.days} days" * bool(
-                scores.days
-            )
+            coverage = f"{scores.coverage_pct or 0:.0f} %"
+            if scores.days:
+                coverage += f" on {scores.days} days"
             figures = [str(card.training.days), f"{scores.pinball_pct:.2f} %", coverage]
         rows.append([str(outcome.site_file), outcome.state, *figures])
     return rows

@@ -49,10 +49,14 @@ class NeighbourQuantiles:
     def __init__(
         self, rows: Floats, y: Floats, k: int, epsilon: float = np.inf, metric: Metric = "euclidean"
     ) -> None:
-        self._rows, self._y, self._epsilon, self._metric = rows, y, epsilon, metric
+        self._rows = rows
+        self._y = y
+        self._epsilon = epsilon
+        self._metric = metric
         self._k = min(k, len(rows))
         self._candidates = self._k + _SPARE_CANDIDATES
-        self._centre, self._variance = rows.mean(axis=0), np.ones(rows.shape[1])
+        self._centre = rows.mean(axis=0)
+        self._variance = np.ones(rows.shape[1])
         # cdist would estimate these anew from every block.
         self._fixed: dict[str, Floats] = {}
         if metric == "seuclidean":

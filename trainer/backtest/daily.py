@@ -28,7 +28,8 @@ def score_days(card: Card, forecast: Prediction, outcome_kw: Floats) -> Floats:
     outcome_kw = np.where(np.isnan(outcome_kw) & forecast.grid.dark, 0.0, outcome_kw)
     rows = []
     for day in local_days(forecast.grid, card.timezone):
-        power_kw, total = forecast.power_kw[day.rows], outcome_kw[day.rows][None] @ day.hours
+        power_kw = forecast.power_kw[day.rows]
+        total = outcome_kw[day.rows][None] @ day.hours
         if day.complete and not np.isnan(total + power_kw.sum())[0]:
             joined = total_quantiles(power_kw, day.hours, card.copula, card.step)
             both = np.array([joined, day.hours @ power_kw])

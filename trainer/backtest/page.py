@@ -24,7 +24,7 @@ td,th{padding:.2rem .8rem;text-align:right;border-bottom:1px solid #e5e7eb;white
 
 
 def report_page(site: Site, results: Results, months: list[Month], source: str | None) -> str:
-    credit = f"<p>{escape(CREDIT)}</p>" * (source or "").startswith(SOURCE)
+    credit = f"<p>{escape(CREDIT)}</p>" if source and source.startswith(SOURCE) else ""
     title = escape(f"Backtest of {site.name}")
     head, *rows = results.table()
     table = "".join(
@@ -52,7 +52,8 @@ def _day_charts(site: Site, months: list[Month]) -> str:
     days = []
     for month in months:
         for day in local_days(month.grid, site.timezone):
-            outcome, quantiles = month.outcome_kw[day.rows], month.quantiles_kw["model"][day.rows]
+            outcome = month.outcome_kw[day.rows]
+            quantiles = month.quantiles_kw["model"][day.rows]
             grid = month.grid.rows(day.rows.start, day.rows.stop)
             if day.complete and not np.isnan(outcome[~grid.dark].sum() + quantiles.sum()):
                 loss = 100 * np.nanmean(pinball(outcome, quantiles)) / site.capacity_kw

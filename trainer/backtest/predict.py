@@ -21,7 +21,8 @@ def write_predictions(
     model_file: Path, site_file: Path, start: int | None, end: int | None, output: Path
 ) -> Iterator[str]:
     """Yields what the user should know."""
-    model, site = load_model(model_file), load_site(site_file)
+    model = load_model(model_file)
+    site = load_site(site_file)
     if start is not None and end is not None and start >= end:
         raise InputError("--from is not before --to; swap them")
     with blame(site_file):

@@ -16,6 +16,10 @@ from trainer.soundness.finding import Finding
 from trainer.training.self_test import failure_cause
 
 FORECASTERS = ("model", "climatology", "persistence")
+_WORTHWHILE_SKILL = 0.1  # over both forecasts without weather
+_HONEST_WITHIN_PCT = 5  # points of coverage; some months of days measure it no closer
+_UNBIASED_WITHIN_PCT = 7  # points, of the outcomes below the median
+_FEWEST_FIRM_MONTHS = 6  # fewer miss either summer or winter
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,8 @@ class Results:
             ]
         ]
         for name, scores in (*self.months.items(), ("all", self.overall)):
-            losses, sound = [scores[f].pinball_pct for f in FORECASTERS], self.sound[name]
+            losses = [scores[f].pinball_pct for f in FORECASTERS]
+            sound = self.sound[name]
             gain = f"{skill(losses[0], losses[1]):.0%}" if losses[1] else "-"
             cleaned = f"{sound.pinball_pct:.2f}, {_held(sound)}" if sound.intervals else "-"
             rows.append(
@@ -56,13 +61,15 @@ def _held(metrics: Metrics) -> str:
 
 
 def summarise(site: Site, months: list[Month], findings: list[Finding]) -> Results:
-    capacity, zone = site.capacity_kw, time_zone(site.timezone)
+    capacity = site.capacity_kw
+    zone = time_zone(site.timezone)
     outcome = np.concatenate([month.outcome_kw for month in months])
     starts = np.concatenate([month.grid.starts for month in months])
     days = np.concatenate([month.grid.solar_days for month in months])
     known = ~np.isnan(outcome)
     hours = np.array([datetime.fromtimestamp(start, zone).hour for start in starts[known]])
-    overall, by_hour = {}, {}
+    overall = {}
+    by_hour = {}
     for name in FORECASTERS:
         quantiles = np.concatenate([month.quantiles_kw[name] for month in months])
         overall[name] = measure(outcome, quantiles, capacity, days)
@@ -101,7 +108,7 @@ def _verdict(
     over_climate, over_yesterday = (
         skill(model.pinball_pct, overall[name].pinball_pct) for name in FORECASTERS[1:]
     )
-    if min(over_climate, over_yesterday) >= 0.1:
+    if min(over_climate, over_yesterday) >= _WORTHWHILE_SKILL:
         yield (
             f"The model is worth using: its loss is {over_climate:.0%} lower than climatology's "
             f"and {over_yesterday:.0%} lower than that of repeating yesterday."
@@ -116,13 +123,13 @@ def _verdict(
         f"P10 to P90 held {model.coverage_pct:.0f} % of daylight outcomes on {model.days} days, "
         "where 80 % is ideal"
     )
-    if 75 <= model.coverage_pct <= 85:
+    if abs(model.coverage_pct - 80) <= _HONEST_WITHIN_PCT:
         yield f"Its bands are honest: {held}."
-    elif model.coverage_pct > 85:
+    elif model.coverage_pct > 80:
         yield f"Its bands are wider than needed: {held}."
     else:
         yield f"Its bands are too narrow: {held}. Keep a margin, and connect a meter to the device."
-    if abs((below := model.reliability_pct[49]) - 50) > 7:
+    if abs((below := model.reliability_pct[49]) - 50) > _UNBIASED_WITHIN_PCT:
         yield (
             f"It tends to forecast too {'high' if below > 50 else 'low'}: "
             f"{below:.0f} % of outcomes were at or below its median."
@@ -133,5 +140,6 @@ def _verdict(
             f"with a loss of {energy.pinball_kwh:.4g} kWh. Adding up the intervals' quantiles "
             f"gives {energy.summed_coverage_pct:.0f} % and {energy.summed_pinball_kwh:.4g} kWh."
         )
-    if months < 6:
-        yield f"Only {months} month{'s' * (months > 1)} could be tested, so the figures are rough."
+    if months < _FEWEST_FIRM_MONTHS:
+        counted = f"{months} months" if months > 1 else f"{months} month"
+        yield f"Only {counted} could be tested, so the figures are rough."

@@ -20,6 +20,8 @@ from trainer.training.hindcast import predict
 from trainer.training.preparation import TooLittleHistory, prepare
 from trainer.training.train import train
 
+_FEWEST_TESTED_DAYS = 3  # in a month, to be worth a model of its own
+
 
 @dataclass(frozen=True)
 class Month:
@@ -49,7 +51,9 @@ def backtest(
     names, days = np.unique(
         dates.astype("datetime64[D]").astype("datetime64[M]"), return_counts=True
     )
-    chosen = names[(days >= 3) & (np.cumsum(days) - days >= fewest_days)][-most_months:]
+    chosen = names[(days >= _FEWEST_TESTED_DAYS) & (np.cumsum(days) - days >= fewest_days)][
+        -most_months:
+    ]
     progress(f"testing {len(chosen)} months, each with a model of its own")
     results: Iterator[Month | None] = Parallel(jobs, return_as="generator_unordered")(
         delayed(_month)(data, grid, prepared.observed_kw, prepared.sound_kw, str(name))
@@ -76,7 +80,8 @@ def _month(
     except TooLittleHistory:
         return None
     forecast = predict(model, data.weather, max(start, history.start), min(end, history.end))
-    grid, unforecast = forecast.grid, np.isnan(forecast.power_kw[:, 0])
+    grid = forecast.grid
+    unforecast = np.isnan(forecast.power_kw[:, 0])
     outcome_kw, cleaned_kw = (
         np.where(unforecast, np.nan, history.carry(kw, grid)) for kw in (observed_kw, sound_kw)
     )

@@ -24,12 +24,17 @@ from trainer.reading.power import read_power
 from trainer.reading.weather_cache import Request, marked, request_in
 from trainer.site_file import Site, listed, load_site
 
-_ATTEMPTS, _LONGEST_WAIT_S, _BETWEEN_REQUESTS_S = 5, 120, 0.3
+_ATTEMPTS = 5
+_LONGEST_WAIT_S = 120
+_BETWEEN_REQUESTS_S = 0.3  # spares a free service
 _MOST_BYTES = 5_000_000
 _UTC = time_zone("UTC")
 _ARCHIVES = ("historical-forecast-api", "archive-api")
-_FIRST_PREVIOUS_RUN, _PREVIOUS_RUNS_WHOLE = date(2024, 1, 1), date(2024, 4, 1)
+_FIRST_PREVIOUS_RUN = date(2024, 1, 1)
+_PREVIOUS_RUNS_WHOLE = date(2024, 4, 1)
 _FIRST_HISTORICAL_FORECAST = date(2021, 3, 1)
+_SETTLED_AFTER_S = 8 * DAY  # a gap that is still there then will never fill
+_TOLERATED_GAP_HOURS = 48  # in a month, before an older archive is asked
 
 
 def default_pattern(name: str) -> str:
@@ -64,13 +69,12 @@ def fetch_weather(
     folder = site_file.parent / Path(pattern).expanduser().parent
     yield from _set_aside_others(folder, site.place, model)
     last = min(local_date(grid.end + HOUR, _UTC), datetime.now(UTC).date())
-    months, names = (
-        list(_months(local_date(grid.start - HOUR, _UTC), last)),
-        provider_names(USUAL_VARIABLES)[0],
-    )
+    months = list(_months(local_date(grid.start - HOUR, _UTC), last))
+    names = provider_names(USUAL_VARIABLES)[0]
     hours = archived_hours = 0
     for number, (first, final) in enumerate(months, 1):
-        known, how = 0, "not in the archive"
+        known = 0
+        how = "not in the archive"
         plain = Request(*site.place, names, model, first, final)
         if final > _FIRST_PREVIOUS_RUN:
             request = msgspec.structs.replace(plain, names=[name + DAY_AHEAD for name in names])
@@ -84,13 +88,11 @@ def fetch_weather(
         begins_later = first < _PREVIOUS_RUNS_WHOLE or (
             model != DEFAULT_MODEL and not hours - known
         )
-        if archives and begins_later and known < 24 * (final - first).days - 48:
+        if archives and begins_later and known < 24 * (final - first).days - _TOLERATED_GAP_HOURS:
             path = folder / f"open-meteo-archive-{first:%Y-%m}.json"
             found, said = _from_archives(api_of, path, plain, progress)
-            archived_hours, how = (
-                archived_hours + max(found - known, 0),
-                f"{said}, from an older archive" if found else how,
-            )
+            archived_hours = archived_hours + max(found - known, 0)
+            how = f"{said}, from an older archive" if found else how
         progress(f"[{number}/{len(months)}] {first:%Y-%m}: {how}")
     if hours + archived_hours == 0:
         raise InputError(
@@ -154,7 +156,8 @@ def _month(api: Api, path: Path, request: Request, progress: Progress) -> tuple[
     """The hours with irradiance, and where they came from."""
     if known := _cached_hours(path, request):
         return known, "cached"
-    data, place = _download(api, request, progress), Place(request.latitude, request.longitude)
+    data = _download(api, request, progress)
+    place = Place(request.latitude, request.longitude)
     with blame(api.url):
         known = _hours(data, place) if data else 0
     if data and known:
@@ -168,8 +171,10 @@ def _hours(data: bytes, place: Place) -> int:
 
 def _cached_hours(path: Path, request: Request) -> int:
     try:
-        data, place = read_bytes(path, _MOST_BYTES), Place(request.latitude, request.longitude)
-        known, old = _hours(data, place), request_in(data)
+        data = read_bytes(path, _MOST_BYTES)
+        place = Place(request.latitude, request.longitude)
+        known = _hours(data, place)
+        old = request_in(data)
     except InputError:
         return 0
     if not old or not old.is_for(place, request.model) or old.archive != request.archive:
@@ -180,9 +185,7 @@ def _cached_hours(path: Path, request: Request) -> int:
         and old.last >= request.last
     )
     whole = known >= 24 * ((old.last - old.first).days + 1) - 1
-    settled = (
-        path.stat().st_mtime > local_midnight(old.last, _UTC) + 8 * DAY
-    )  # its gaps will never fill
+    settled = path.stat().st_mtime > local_midnight(old.last, _UTC) + _SETTLED_AFTER_S
     return known if covers and (whole or settled) else 0
 
 

@@ -20,7 +20,9 @@ from trainer.demo.broker import embedded_broker, free_port
 
 class DemoDevice:
     def __init__(self, port: int, web_port: int, log: Path) -> None:
-        self.url, self._web_port, self._log = f"http://127.0.0.1:{web_port}/", web_port, log
+        self.url = f"http://127.0.0.1:{web_port}/"
+        self._web_port = web_port
+        self._log = log
         self._forecasts: queue.Queue[bytes] = queue.Queue()
         self.client = Client(CallbackAPIVersion.VERSION2)
         self.client.on_message = lambda _c, _d, message: self._forecasts.put(bytes(message.payload))
@@ -51,7 +53,9 @@ class DemoDevice:
 
 @contextmanager
 def running(folder: Path) -> Iterator[DemoDevice]:
-    port, web_port, config = free_port(), free_port(), folder / "device.toml"
+    port = free_port()
+    web_port = free_port()
+    config = folder / "device.toml"
     broker = f'[broker]\nhost = "127.0.0.1"\nport = {port}  # Mosquitto usually has 1883\n'
     rest = f'[[sites]]\nmodel = "demo.onnx"\n\n[web]\nport = {web_port}\n'
     write_atomically(config, f'state_dir = "state"\n\n{broker}\n{rest}'.encode())

@@ -13,7 +13,9 @@ from edge_runtime.core.weather.series import Weather
 from edge_runtime.system.file_io import write_atomically
 from trainer.data.csv_output import write_intervals
 
-PLACE, TIMEZONE, CAPACITY_KW = Place(49.0, 8.4), "Europe/Berlin", 10.0
+PLACE = Place(49.0, 8.4)
+TIMEZONE = "Europe/Berlin"
+CAPACITY_KW = 10.0
 _TILT = np.radians(30)
 
 

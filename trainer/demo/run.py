@@ -29,7 +29,8 @@ _HISTORY_DAYS = 400
 def run_demo(folder: Path) -> None:
     _claim(folder)
     print(f"1. Simulating {_HISTORY_DAYS} days of a 10 kW plant. All data here is simulated.")
-    now, zone = int(time.time()), time_zone(plant.TIMEZONE)
+    now = int(time.time())
+    zone = time_zone(plant.TIMEZONE)
     today = local_date(now, zone)
     start, end = local_midnight(today, zone), local_midnight(today + timedelta(days=2), zone)
     first = start - _HISTORY_DAYS * DAY

@@ -19,8 +19,16 @@ from trainer.reading.tables.numbers import read_numbers
 from trainer.reading.tables.table import Table, cell, fold
 from trainer.site_file import ColumnName, Source
 
-_MOST_SCANNED_ROWS, _MOST_SCANNED_CELLS, _MOST_WEIGHED = 300_000, 3_000_000, 200
+_MOST_SCANNED_ROWS = 300_000  # these three keep init quick on any file
+_MOST_SCANNED_CELLS = 3_000_000
+_MOST_WEIGHED = 200  # columns
+_UNIT_POINTS = 3  # a unit of power or energy weighs as much as all other hints together
+_CONSTANT_POINTS = 9  # taken off, which puts a column that never changes last
 _ELECTRIC = re.compile(r"power|energy|leistung|energie|state|value|volume|total")
+_NEARLY_ALL = 0.9  # of the rows; a few repeat, as at a clock change
+_MOST_DISTINCT_STAMPS = 0.7  # a share; two devices in rows leave a half
+_MOST_DEVICES = 100  # a column with more values holds readings
+_MOST_COUNTER_FALLS = 0.2  # for each rise; a daily total falls once a day, and power as often
 
 
 class Candidate(NamedTuple):
@@ -127,7 +135,9 @@ def _row_choices(
         for group in groups.values():
             joint = [row for row in rows if cell(row, device) in group]
             own = [[row for row in joint if cell(row, device) == name] for name in group]
-            if len({tuple(cell(row, i) for i in times) for row in joint}) > 0.9 * len(joint):
+            if len({tuple(cell(row, i) for i in times) for row in joint}) > _NEARLY_ALL * len(
+                joint
+            ):
                 own = [joint]  # they take turns, and mornings alone would look like a counter
             yield (
                 meaning,
@@ -141,15 +151,15 @@ def _device_column(
 ) -> int | None:
     """One with few values that tells rows of the same time apart, or that names a register."""
     stamps = [tuple(cell(row, i) for i in times) for row in rows]
-    repeated = len(set(stamps)) < 0.7 * len(stamps)
+    repeated = len(set(stamps)) < _MOST_DISTINCT_STAMPS * len(stamps)
     for index in sorted(
         others, key=lambda i: not any(map(str.isalpha, cell(rows[0], i))) if rows else 0
     ):
         titled = {"entity id", "register"} & set(map(fold, table.titles(index)))
         if repeated or titled:
             texts = [cell(row, index) for row in rows]
-            if 1 < len(set(texts)) <= 100 and (
-                titled or len(set(zip(stamps, texts, strict=True))) > 0.9 * len(rows)
+            if 1 < len(set(texts)) <= _MOST_DEVICES and (
+                titled or len(set(zip(stamps, texts, strict=True))) > _NEARLY_ALL * len(rows)
             ):
                 return index
             if "register" in titled:
@@ -167,19 +177,23 @@ def _candidate(
         values = read_numbers(
             pyarrow.array([re.sub(r"[.,]", "", text) for text in texts]), table, "."
         )[0]
-    values, title = values[~np.isnan(values)], " ".join(table.titles(index))
+    values = values[~np.isnan(values)]
+    title = " ".join(table.titles(index))
     in_cells = (unit_named(re.sub(r"[^A-Za-z]", " ", text)) for text in dict.fromkeys(texts[:200]))
     unit = unit_in_header(table, index) or next(filter(None, in_cells), None)
     if len(values) < 2 or (np.ptp(values) == 0 and not unit):
         return None
     unit = unit or _unit_beside(table, rows)
-    meaning, is_counter = meaning_of(title), unit not in KILOWATTS and _mostly_rises(values)
+    meaning = meaning_of(title)
+    is_counter = unit not in KILOWATTS and _mostly_rises(values)
     if register is not None and register is not Meaning.UNSAID and meaning is not Meaning.OTHER:
         meaning = register
-    score = (
-        3 * bool(unit) + bool(_ELECTRIC.search(fold(title))) + ("total" in fold(title)) + is_counter
-    )
-    return Candidate([index], meaning, score - 9 * (np.ptp(values) == 0), unit, is_counter, where)
+    score = sum([bool(_ELECTRIC.search(fold(title))), "total" in fold(title), is_counter])
+    if unit:
+        score += _UNIT_POINTS
+    if np.ptp(values) == 0:
+        score -= _CONSTANT_POINTS
+    return Candidate([index], meaning, score, unit, is_counter, where)
 
 
 def _unit_beside(table: Table, rows: list[Row]) -> str | None:
@@ -236,10 +250,8 @@ def choose(table: Table, found: Survey, best: Candidate, draft: Draft) -> None:
             Meaning.EXPORT: "export is not production: it lacks what the house uses",
             Meaning.DC: "this is DC power, a little above AC",
         }
-        others = (
-            f"other candidates: {', '.join(rivals[:40])}; a list of columns adds inverters up"
-            * bool(rivals)
-        )
+        listing = f"other candidates: {', '.join(rivals[:40])}; a list of columns adds inverters up"
+        others = listing if rivals else None
         draft.assumed(
             "column",
             column_names(table, best.columns),
@@ -260,4 +272,6 @@ def _mostly_rises(values: Floats) -> bool:
     """Or mostly falls, in a file with the newest row first."""
     changes = np.diff(values)
     rises, falls = (changes > 0).sum(), (changes < 0).sum()
-    return bool(max(rises, falls) >= 3 and min(rises, falls) <= 0.2 * max(rises, falls))
+    return bool(
+        max(rises, falls) >= 3 and min(rises, falls) <= _MOST_COUNTER_FALLS * max(rises, falls)
+    )

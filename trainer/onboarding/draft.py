@@ -13,7 +13,8 @@ class Draft:
     undecided: set[str] = field(default_factory=set)
 
     def found(self, key: str, value: object, comment: str = "") -> None:
-        self.values[key], self.comments[key] = value, comment
+        self.values[key] = value
+        self.comments[key] = comment
         self.undecided.discard(key)
 
     def assumed(self, key: str, value: object, why: str) -> None:
@@ -33,7 +34,8 @@ class Draft:
         for key, value in self.values.items():
             if comment := self.comments[key]:
                 lines.append("# " + "".join(c if c.isprintable() else " " for c in comment))
-            lines.append("# " * (key in self.undecided) + f"{key} = {_toml(value)}")
+            setting = f"{key} = {_toml(value)}"
+            lines.append(f"# {setting}" if key in self.undecided else setting)
         return "\n".join(lines) + "\n"
 
 

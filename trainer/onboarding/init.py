@@ -41,7 +41,8 @@ def draft_site_file(meter_files: list[str], output: Path, given: Given) -> tuple
     if not meter_files:
         return _without_meter(given)
     first = find_files(Source(files=meter_files), Path(), "check the path")[0]
-    top, power = _draft_place(given, given.name or first.stem[:40]), Draft()
+    top = _draft_place(given, given.name or first.stem[:40])
+    power = Draft()
     relative = [os.path.relpath(path, output.parent) for path in meter_files]
     power.found("files", relative, "Paths or globs, relative to this file.")
     with blame(first):
@@ -99,7 +100,8 @@ def _draft_place(given: Given, name: str) -> Draft:
 
 
 def _draft_array(given: Given) -> Draft:
-    array, usual = Draft(), usual_roof(given.place, 1.0)
+    array = Draft()
+    usual = usual_roof(given.place, 1.0)
     if given.peak_kw:
         array.found("peak_kw", given.peak_kw, "The modules' rating.")
     elif given.capacity_kw:

@@ -22,7 +22,9 @@ from trainer.soundness.timing import NOT_PV, measure_shifts, timing_findings
 _CLEAR_FIT_S = 25 * MINUTE
 _NAMED_LABEL_S = 15 * MINUTE
 """A few days of sun cannot overrule a title such as "Start time"."""
-_GLANCED_ROWS, _MOST_TRIED = 150_000, 6
+_GLANCED_ROWS = 150_000  # three months of minutes
+_MOST_TRIED = 6  # columns; each costs a reading of the file
+_SWAPPED_STRETCH = 10  # read as months, days in a row span some 30 times as long
 
 
 def read_drafted(
@@ -52,8 +54,11 @@ def settle_column(table: Table, top: Draft, start: Draft, unit: str | None, fold
     tried = [describe(table, candidate) for candidate in found.candidates[:_MOST_TRIED]]
     if not tried and not found.refused:
         raise InputError("no column holds changing numbers; give an export of power or energy")
-    causes = [f"{', '.join(tried)} does not follow the sun under any real clock"] * bool(tried)
-    causes += [f"{', '.join(found.refused[:6])} is consumption or import"] * bool(found.refused)
+    causes = []
+    if tried:
+        causes.append(f"{', '.join(tried)} does not follow the sun under any real clock")
+    if found.refused:
+        causes.append(f"{', '.join(found.refused[:6])} is consumption or import")
     raise InputError(
         f"this is not PV power: {', and '.join(causes)}; give an export of the production, "
         "and check --longitude"
@@ -89,7 +94,7 @@ def _settle_spellings(top: Draft, power: Draft, folder: Path) -> None:
             form: read_drafted(top, power, folder, label=label, time_format=form).grid.size
             for form in ("%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M")
         }
-        if max(spans.values()) > 10 * min(spans.values()):
+        if max(spans.values()) > _SWAPPED_STRETCH * min(spans.values()):
             power.assumed(
                 "time_format",
                 min(spans, key=spans.__getitem__),
@@ -124,7 +129,8 @@ def _settle_clock(top: Draft, power: Draft, folder: Path, stated: bool) -> Power
     if stamps_zone != zone and fits:
         power.assumed("timezone", stamps_zone, "the stamps fit the sun as UTC, not as local time")
     elif not fits and not measured.stamping.has_offsets:
-        stamps_zone, label = zone, labels[0]
+        stamps_zone = zone
+        label = labels[0]
         measured = trials[zone, label][1]
         power.assumed("timezone", zone, "the sun does not confirm the zone; run edge-train check")
     if stated:

@@ -15,6 +15,10 @@ _TWILIGHT_SHARE = 0.08
 _ABSENT_DAY_SHARE = 0.6
 _LONGEST_DAYTIME_BRIDGE = 3 * HOUR
 _SUN_STEP = 600
+_HIGH_SUN = 0.2  # sine of its height; below it, a guessed course of power errs by little
+_WHOLE_COVERAGE = 0.99  # of an interval; stamps jitter by seconds
+_LEAST_COVERAGE = 0.5  # of an interval, for its readings to stand for all of it
+_NIGHT_SUN = 0.05  # sine of its height, 3 degrees: inverters sleep below it
 
 
 class Binned(NamedTuple):
@@ -36,7 +40,8 @@ def bin_spans(spans: Spans, grid: Grid, is_counter: bool) -> Binned:
     energy[np.isnan(energy) & ~lost & overnight & short & (share < _TWILIGHT_SHARE)] = 0.0
 
     nodes = np.union1d(spans.edges, np.append(grid.starts, grid.end))
-    middles, seconds = (nodes[:-1] + nodes[1:]) / 2, np.diff(nodes)
+    middles = (nodes[:-1] + nodes[1:]) / 2
+    seconds = np.diff(nodes)
     span = np.searchsorted(spans.edges, middles) - 1
     row = ((middles - grid.start) // grid.step).astype(int)
     course = np.where(grid.dark, 1e-12, np.maximum(grid.sun[2], 0.0) ** 2 + 1e-3)
@@ -47,11 +52,13 @@ def bin_spans(spans: Spans, grid: Grid, is_counter: bool) -> Binned:
     known = ~np.isnan(piece_kwh)
     energy_kwh = np.bincount(row[known], piece_kwh[known], grid.size)
     coverage = np.bincount(row[known], seconds[known], grid.size) / grid.step
-    guessed = np.bincount(row, spread[span], grid.size).astype(bool) & (grid.sun[2] > 0.2)
+    guessed = np.bincount(row, spread[span], grid.size).astype(bool) & (grid.sun[2] > _HIGH_SUN)
     if is_counter:  # every counted kWh stays, even in an interval that was seen in part
-        guessed |= (coverage > 0) & (coverage < 0.99)
+        guessed |= (coverage > 0) & (coverage < _WHOLE_COVERAGE)
         coverage = np.where(coverage > 0, 1.0, 0.0)
-    power_kw = energy_kwh * HOUR / grid.step / np.where(coverage >= 0.5, coverage, np.nan)
+    power_kw = (
+        energy_kwh * HOUR / grid.step / np.where(coverage >= _LEAST_COVERAGE, coverage, np.nan)
+    )
     marked = np.bincount(row, spans.marked[span], grid.size).astype(bool)
     return Binned(power_kw, marked, guessed, float(spans.energy_kwh[lost].sum()))
 
@@ -62,10 +69,8 @@ def _merged(spans: Spans, grid: Grid) -> Spans:
     row = ((spans.edges - grid.start) / grid.step).astype(np.int32)
     plain &= spans.edges[1:] <= grid.start + grid.step * (row[:-1] + 1.0)
     firsts = np.flatnonzero(np.append(True, ~(plain[:-1] & plain[1:] & (row[:-2] == row[1:-1]))))
-    edges, energy = (
-        np.append(spans.edges[firsts], spans.edges[-1]),
-        np.add.reduceat(spans.energy_kwh, firsts),
-    )
+    edges = np.append(spans.edges[firsts], spans.edges[-1])
+    energy = np.add.reduceat(spans.energy_kwh, firsts)
     return Spans(edges, energy, spans.marked[firsts], spans.bridged[firsts], spans.step)
 
 
@@ -78,4 +83,4 @@ def _light_in_spans(edges: Floats, grid: Grid) -> tuple[Floats, Bools]:
     whole_day = np.interp(middles + DAY / 2, times, light)
     whole_day -= np.interp(middles - DAY / 2, times, light)
     share = np.diff(np.interp(edges, times, light)) / (whole_day + 1e-9)
-    return share, np.diff(np.interp(edges, times, np.cumsum(height < 0.05))) > 0
+    return share, np.diff(np.interp(edges, times, np.cumsum(height < _NIGHT_SUN))) > 0

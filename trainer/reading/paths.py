@@ -31,7 +31,8 @@ def find_files(source: Source, folder: Path, remedy: str = "correct `files`") ->
 
 def refuse_overwriting(output: Path, site_file: Path) -> None:
     """A slip in -o must not destroy the owner's data."""
-    site, inputs = load_site(site_file), [site_file]
+    site = load_site(site_file)
+    inputs = [site_file]
     for source in data_sources(site):
         with contextlib.suppress(InputError):
             inputs += find_files(source, site_file.parent)

@@ -31,6 +31,12 @@ KILOWATT_HOURS = {"Ws": 1 / 3.6e6, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
 _UNITS = KILOWATTS | KILOWATT_HOURS
 _MOST_GLANCED_FILES = 60
 _LONGEST_SPAN = 40 * 366 * DAY
+_COARSER = 1.1  # times the site's step; less is a logger's jitter
+_LEAST_SHARED_HOURS = 0.2  # a share; inverters report together, and tariff registers in turn
+_FEWEST_FOR_A_PEAK = 100  # readings
+_PEAK_LEVEL = 0.98  # the highest quantile that rare error codes cannot move
+_ERROR_CODE_PEAKS = 5  # times the peak, which no weather explains
+_MOST_ERROR_CODES = 0.02  # a share; what is more frequent is the data itself
 
 
 class Stamping(NamedTuple):
@@ -85,7 +91,7 @@ def read_power(
     ]
     del tables, exports  # they hold the files' bytes
     grid = _grid([*devices, *recorded], site, phase)
-    if any(spans.step > 1.1 * site.step for spans in devices):
+    if any(spans.step > _COARSER * site.step for spans in devices):
         notes.append(
             "the meter's readings are coarser than step_minutes, so the bands will miss the "
             "swings within a reading; a larger step_minutes fits better"
@@ -120,11 +126,13 @@ def device_spans(
     tables: Sequence[Table], source: PowerSource, timezone: str, notes: list[str]
 ) -> tuple[list[Spans], Stamping]:
     """One entry per inverter, whether they stand in columns, rows or files."""
-    names, unit = listed(source.column), source.unit
+    names = listed(source.column)
+    unit = source.unit
     if not names or unit is None:
         raise InputError("[power] needs both `column` and `unit`; set them")
     with blame(tables[0].path):
-        label, is_energy = tables[0].label(source), unit in KILOWATT_HOURS
+        label = tables[0].label(source)
+        is_energy = unit in KILOWATT_HOURS
     if not source.counter and (label is None or (is_energy and label == "instant")):
         raise InputError(
             '[power] needs to say what a stamp marks; set label = "start" or "end", '
@@ -137,11 +145,9 @@ def device_spans(
     for table in tables:
         if (said := unit_in_header(table, table.column(names[0]))) not in (None, unit):
             notes.append(f"{table.path.name}: the header says {said}, but is read as {unit}")
-    scale, numbers, devices = (
-        -_UNITS[unit] if source.invert else _UNITS[unit],
-        list(range(len(names))),
-        [frame],
-    )
+    scale = -_UNITS[unit] if source.invert else _UNITS[unit]
+    numbers = list(range(len(names)))
+    devices = [frame]
     if frame["device"].nunique() > 1:
         devices = [
             rows for _, rows in frame.groupby("device") if rows[numbers].notna().any(axis=None)
@@ -149,11 +155,9 @@ def device_spans(
         _refuse_taking_turns(devices, source)
     found = []
     for rows, (number, name) in product(devices, enumerate(names)):
-        times, marked, values = (
-            rows["time"].to_numpy(),
-            rows["marked"].to_numpy(dtype=bool),
-            rows[number].to_numpy() * scale,
-        )
+        times = rows["time"].to_numpy()
+        marked = rows["marked"].to_numpy(dtype=bool)
+        values = rows[number].to_numpy() * scale
         with blame(f"{tables[0].path}: column {name!r}"):
             if label is None or source.counter:
                 spans = counter_spans(times, values, marked)
@@ -196,7 +200,7 @@ def _refuse_taking_turns(devices: Sequence[pd.DataFrame], source: PowerSource) -
     if (
         source.inverter
         and not source.counter
-        and len(set.intersection(*hours)) < 0.2 * min(map(len, hours))
+        and len(set.intersection(*hours)) < _LEAST_SHARED_HOURS * min(map(len, hours))
     ):
         raise InputError(
             f"the rows of {source.inverter!r} take turns, as tariff registers do; "
@@ -208,12 +212,12 @@ def _refuse_taking_turns(devices: Sequence[pd.DataFrame], source: PowerSource) -
 def _error_codes(values: Floats, is_energy: bool) -> Bools:
     """Rare readings like -9999 or 65535, which a mean over the interval would hide."""
     producing = values[values > 0]
-    if producing.size < 100:
+    if producing.size < _FEWEST_FOR_A_PEAK:
         return np.zeros(len(values), dtype=bool)
-    peak = np.quantile(producing, 0.98)
+    peak = np.quantile(producing, _PEAK_LEVEL)
     # Energy may come in a lump after a pause, and must be kept.
-    codes = (values < -peak / 2) | (values > (np.inf if is_energy else 5 * peak))
-    return codes & (codes.sum() < 0.02 * producing.size)
+    codes = (values < -peak / 2) | (values > (np.inf if is_energy else _ERROR_CODE_PEAKS * peak))
+    return codes & (codes.sum() < _MOST_ERROR_CODES * producing.size)
 
 
 def _with_blank_ends(spans: Spans, times: Floats) -> Spans:

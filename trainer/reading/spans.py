@@ -11,6 +11,17 @@ from edge_runtime.errors import InputError
 
 _COARSEST = 2 * HOUR
 _LONGEST_HOLD = 4 * HOUR
+_JITTER = 0.05  # of the step
+_SAME_GAP_S = 0.5  # stamps are written to the second
+_LEAST_IN_RHYTHM = 0.6  # of the gaps; a log of changes has far fewer alike
+_FEWEST_OF_A_RHYTHM = 5  # equal gaps in a row, which dropouts seldom make
+_LONGEST_LINE_STEPS = 2.5  # a line between two instants may bridge one missing reading
+_GAP_STEPS = 1.5  # halfway to a missing reading
+_HOLD_STEPS = 30  # of its usual pace, for which a log of changes may be silent
+_FASTEST_RISE = 3  # times a brisk rise, which leaves room for the clearest noon
+_BRISK_LEVEL = 0.9  # the quantile of a counter's rises that counts as brisk
+_JITTER_PARTS = 10  # a fall within one such part of the possible rise is jitter
+_EXCHANGED_RISE = 100  # times the fastest: no late lump, but another counter
 
 
 class Spans(NamedTuple):
@@ -31,7 +42,8 @@ class Spans(NamedTuple):
             return self
         edges = np.pad(self.edges, widths, constant_values=(start, end))
         energy = np.pad(self.energy_kwh, widths, constant_values=np.nan)
-        marked, bridged = np.pad(self.marked, widths), np.pad(self.bridged, widths)
+        marked = np.pad(self.marked, widths)
+        bridged = np.pad(self.bridged, widths)
         return Spans(edges, energy, marked, bridged, self.step)
 
 
@@ -49,16 +61,18 @@ def reading_step(times: Floats) -> tuple[float, bool]:
             f"readings {step / HOUR:.0f} hours apart, such as daily totals, are too coarse; "
             "export hourly or finer values"
         )
-    in_rhythm = np.abs(gaps - step) <= 0.05 * step
-    in_rhythm[1:] |= np.abs(np.diff(gaps)) < 0.5
-    return step, bool(in_rhythm.mean() >= 0.6)
+    in_rhythm = np.abs(gaps - step) <= _JITTER * step
+    in_rhythm[1:] |= np.abs(np.diff(gaps)) < _SAME_GAP_S
+    return step, bool(in_rhythm.mean() >= _LEAST_IN_RHYTHM)
 
 
 def _local_steps(gaps: Floats, step: float) -> Floats:
     """The rhythm in force at each gap, since a logger's setting can change over the years."""
     steps = np.full(len(gaps), step)
-    for first, stop in runs((np.abs(np.diff(gaps)) < 0.5) & (np.abs(gaps[1:] - step) > 0.5)):
-        if stop - first >= 5 and gaps[first] <= _COARSEST:
+    for first, stop in runs(
+        (np.abs(np.diff(gaps)) < _SAME_GAP_S) & (np.abs(gaps[1:] - step) > _SAME_GAP_S)
+    ):
+        if stop - first >= _FEWEST_OF_A_RHYTHM and gaps[first] <= _COARSEST:
             steps[first : stop + 2] = gaps[first]
     return steps
 
@@ -79,7 +93,7 @@ def interval_spans(
     if label == "instant" and regular:
         gaps = np.diff(times)
         energy = (values[:-1] + values[1:]) / 2 * gaps / HOUR
-        energy[gaps > 2.5 * _local_steps(gaps, step)] = np.nan
+        energy[gaps > _LONGEST_LINE_STEPS * _local_steps(gaps, step)] = np.nan
         return Spans(times, energy, marked[:-1] | marked[1:], np.zeros(len(gaps), bool), step)
     if label == "end":
         backwards = _forward(-times[::-1], values[::-1], marked[::-1], step, regular, is_energy)
@@ -94,7 +108,7 @@ def _forward(
     gaps = np.append(np.diff(times), np.inf)
     steps = _local_steps(np.minimum(gaps, 1e9), step) if regular else np.full(len(gaps), step)
     # A log of changes is silent while nothing changes, but far beyond its pace it has stopped.
-    longest = 1.5 * steps if regular else np.clip(30 * step, HOUR, _LONGEST_HOLD)
+    longest = _GAP_STEPS * steps if regular else np.clip(_HOLD_STEPS * step, HOUR, _LONGEST_HOLD)
     lasts = np.where(gaps <= longest, gaps, steps)
     before_gaps = np.flatnonzero(lasts < gaps)
     del gaps, steps, longest  # years of minutes make each of them large
@@ -118,17 +132,22 @@ def counter_spans(times: Floats, totals: Floats, marked: Bools) -> Spans:
     times, totals, marked = times[known], totals[known], marked[known]
     step, regular = reading_step(times)
     rates = np.diff(totals) / np.diff(times)
-    fastest = 3 * np.quantile(rates[rates > 0], 0.9, method="lower") if (rates > 0).any() else 0.0
+    fastest = (
+        _FASTEST_RISE * np.quantile(rates[rates > 0], _BRISK_LEVEL, method="lower")
+        if (rates > 0).any()
+        else 0.0
+    )
     real = ~_dropouts(times, totals, fastest)
     times, totals, marked = times[real], totals[real], marked[real]
 
-    gaps, energy = np.diff(times), np.diff(totals)
+    gaps = np.diff(times)
+    energy = np.diff(totals)
     possible = fastest * gaps
     restarted = (energy < 0) & (totals[1:] <= totals[:-1] / 2)
     energy[restarted] = totals[1:][restarted]
-    exchanged = (restarted & (energy > possible)) | (energy < -possible / 10)
-    energy[exchanged | (energy > 100 * fastest * np.maximum(gaps, HOUR))] = np.nan
-    longest = 1.5 * _local_steps(gaps, step) if regular else max(HOUR, 1.5 * step)
+    exchanged = (restarted & (energy > possible)) | (energy < -possible / _JITTER_PARTS)
+    energy[exchanged | (energy > _EXCHANGED_RISE * fastest * np.maximum(gaps, HOUR))] = np.nan
+    longest = _GAP_STEPS * _local_steps(gaps, step) if regular else max(HOUR, _GAP_STEPS * step)
     bridged = (gaps > longest) & ~np.isnan(energy)
     return Spans(times, energy, marked[1:], bridged, step)
 

@@ -28,6 +28,7 @@ from trainer.site_file import Site, WeatherSource
 
 ARCHIVED = "archive:easier"
 """A variable that is 1 where the weather is easier than a true day-ahead forecast."""
+_ROUNDING = 1e-3  # of a running sum, which providers give to a few digits
 
 
 def read_weather(site: Site, folder: Path, notes: list[str]) -> Weather:
@@ -171,5 +172,5 @@ def _per_interval(column: Column, times: Ints, step: int, restarts: list[int]) -
     totals = column.values
     gains: Floats = np.diff(totals, prepend=np.nan)
     gains[np.diff(times, prepend=0) != step] = np.nan
-    gains[(gains < 0) & (gains > -1e-3 * np.abs(totals))] = 0.0  # the sums are rounded
+    gains[(gains < 0) & (gains > -_ROUNDING * np.abs(totals))] = 0.0  # the sums are rounded
     return Column(np.where(np.isin(starts % DAY, restarts), totals, gains), column.unit, label)

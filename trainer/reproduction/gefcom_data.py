@@ -39,7 +39,8 @@ def zone_file(data: Path, zone: int) -> Path:
 
 @lru_cache(maxsize=3)
 def load_zone(data: Path, zone: int) -> Dataset:
-    path, where = zone_file(data, zone), {"ZONEID": float(zone)}
+    path = zone_file(data, zone)
+    where = {"ZONEID": float(zone)}
     variables = {
         name: WeatherColumn(column=f"VAR{number}", unit=unit, accumulated_from=restart)
         for group, restart in ((_ACCUMULATED, "00:00"), (_PLAIN, None))

@@ -46,13 +46,16 @@ def _published_mean(model: str, tasks: list[int]) -> float | None:
 def _means(trials: Trials) -> str:
     rows = [["model", "ours", "published", "difference", "skill", "P10-P90", "reliability gap"]]
     for model in dict.fromkeys(key.model for key in trials):
-        tasks, ours = _tasks(trials, model), _pooled(trials, model)
-        theirs, loss = _published_mean(model, tasks), ours.pinball_pct
+        tasks = _tasks(trials, model)
+        ours = _pooled(trials, model)
+        theirs = _published_mean(model, tasks)
+        loss = ours.pinball_pct
+        remark = " (winner)" if model == "default" else ""
         rows.append(
             [
                 model,
                 f"{loss:.3f}",
-                f"{theirs:.2f}" + " (winner)" * (model == "default") if theirs else "",
+                f"{theirs:.2f}{remark}" if theirs else "",
                 f"{loss - theirs:+.2f}" if theirs else "",
                 f"{skill(loss, _pooled(trials, 'benchmark', tasks).pinball_pct):.0%}",
                 f"{ours.coverage_pct:.1f}%",
@@ -82,10 +85,8 @@ def _effort(trials: Trials) -> str | None:
     for model in ("default", "ann10-k50", PER_LEVEL):
         if chosen := [t for key, t in trials.items() if key[:2] == (model, 15)]:
             seconds = sum(trial.seconds for trial in chosen)
-            ratio, size = (
-                published.WINNER_EFFORT / seconds / hertz,
-                max(t.file_bytes for t in chosen),
-            )
+            ratio = published.WINNER_EFFORT / seconds / hertz
+            size = max(t.file_bytes for t in chosen)
             cells = (
                 f"{seconds:.1f}",
                 f"{seconds * hertz:.1e}",

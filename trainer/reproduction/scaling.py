@@ -14,7 +14,9 @@ from edge_runtime.core.scores import pinball
 from trainer.estimator import NNQFRegressor
 from trainer.nnqf import NeighbourQuantiles
 
-_HORIZON, _LAGS, _NEIGHBOURS = 24, 168, 100
+_HORIZON = 24
+_LAGS = 168
+_NEIGHBOURS = 100
 HEADER = ["training rows", "NNQF fit s", "NNQF apply s", "kNNQR apply s", "NNQF loss", "kNNQR loss"]
 
 
@@ -23,8 +25,10 @@ def household_load_kw(hours: int) -> Floats:
 
     Shape (hours,).
     """
-    hour, random = np.arange(hours), np.random.default_rng(0)
-    clock, weekend = hour % 24, hour // 24 % 7 >= 5
+    hour = np.arange(hours)
+    random = np.random.default_rng(0)
+    clock = hour % 24
+    weekend = hour // 24 % 7 >= 5
     usual = 0.25 + 0.4 * np.exp(-((clock - 7 - 2 * weekend) ** 2) / 3)
     usual += 0.7 * np.exp(-((clock - 19) ** 2) / 6)
     usual *= 1 + 0.2 * np.cos(2 * np.pi * hour / 8766)

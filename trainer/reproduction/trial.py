@@ -44,13 +44,16 @@ class Trial:
 def run_trial(data: Dataset, name: str, start: int, end: int) -> Trial:
     """Names are like default, nnqf, default-90d, poly2-k50, ann10-k50-per-level, tqr3."""
     grid = data.weather.between(start, end).grid
-    outcome, capacity = data.measured_kw(grid), data.site.capacity_kw
+    outcome = data.measured_kw(grid)
+    capacity = data.site.capacity_kw
     if grid.size * grid.step < end - start or np.isnan(outcome).any():
         raise InputError(f"{data.site.name} lacks data in {format_time(start)[:7]}; give all of it")
-    began, earlier = time.perf_counter(), data.until(start)
+    began = time.perf_counter()
+    earlier = data.until(start)
     if days := re.search(r"-(\d+)d", name):
         earlier = earlier.since(start - int(days[1]) * DAY)
-    recipe, neighbours = name.split("-")[0], re.search(r"-k(\d+)", name)
+    recipe = name.split("-")[0]
+    neighbours = re.search(r"-k(\d+)", name)
     k = int(neighbours[1]) if neighbours else 50
     if recipe.startswith(("knnqr", "tqr", "benchmark")):
         with threadpool_limits(1):

@@ -29,6 +29,9 @@ from trainer.reading.stamps.spellings import (
 )
 
 _NO_DAY = -1
+_MILLISECONDS_FROM = 1e11  # as seconds, that is after the year 5000
+_LONG_LOG_ROWS = 100  # in a shorter file, a torn row more likely means a wrong format
+_MOST_TORN = 0.002  # of the rows: what power cuts do to a logger
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ def _unix_seconds(texts: pyarrow.Array) -> Floats | None:
     ):
         return None
     seconds = texts.cast(pyarrow.float64()).to_numpy()
-    return np.where(seconds > 1e11, seconds / 1000, seconds)
+    return np.where(seconds > _MILLISECONDS_FROM, seconds / 1000, seconds)
 
 
 def _coded(texts: pyarrow.Array, read: Callable[[str], Any], known: dict[Any, int]) -> Ints:
@@ -139,7 +142,7 @@ def _by_format(text: str, time_format: str) -> Stamp | None:
 
 def is_slight(damaged: int, rows: int) -> bool:
     """So few rows of a long log are torn that they are skipped, with a note."""
-    return rows >= 100 and damaged <= max(2, 0.002 * rows)
+    return rows >= _LONG_LOG_ROWS and damaged <= max(2, _MOST_TORN * rows)
 
 
 def unix_times(

@@ -9,6 +9,7 @@ from trainer.reading.stamps.spellings import Day
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _FORMATS = {"dmy": "%d/%m/%Y %H:%M", "mdy": "%m/%d/%Y %H:%M", "ymd": "%y/%m/%d %H:%M"}
+_WIDEST_MEAN_GAP_DAYS = 100  # well above a month, and well below a year
 
 
 class AmbiguousDates(InputError):
@@ -50,7 +51,11 @@ def date_order(days: Collection[Day], declared: str | None) -> str:
     }
     if short_years and len(doubtful) > 1 and not fewest:
         # One reading a year is no time series, which settles where a two-digit year stands.
-        dense = {o: n for o, n in possible.items() if max(n) - min(n) < 100 * (len(n) - 1)}
+        dense = {
+            o: n
+            for o, n in possible.items()
+            if max(n) - min(n) < _WIDEST_MEAN_GAP_DAYS * (len(n) - 1)
+        }
         possible = dense or possible
     if len({tuple(numbers) for numbers in possible.values()}) > 1:
         example = "/".join(f"{number:02}" for number in doubtful[-1].numbers)

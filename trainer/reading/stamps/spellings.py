@@ -81,7 +81,8 @@ def split_stamp(text: str) -> Stamp | None:
     # Long files repeat few dates and clock times, so the usual form is parsed from two caches.
     cut = text.find(":") - 2
     if cut > 5 and not text[cut - 1 : cut + 1].isdigit():
-        day, clock = read_day(text[:cut]), read_clock(text[cut:])
+        day = read_day(text[:cut])
+        clock = read_clock(text[cut:])
         if day and clock:
             return day, clock
     text = _plain(text).strip("'\"= ")
@@ -97,7 +98,8 @@ def split_stamp(text: str) -> Stamp | None:
     if (found := _CLOCK.search(text)) is None:
         day = read_day(text)
         return (day, None) if day else None
-    day, clock = read_day(f"{text[: found.start()]} {text[found.end() :]}"), _clock(found)
+    day = read_day(f"{text[: found.start()]} {text[found.end() :]}")
+    clock = _clock(found)
     return (day, clock) if day and clock else None
 
 
@@ -142,7 +144,8 @@ def read_day(text: str) -> Day | None:
         return Day((counted.year, counted.month, counted.day), "ymd")
     if re.search(r"[^a-z0-9\s,./年月日-]", text):
         return None
-    words, digits = re.findall(r"[a-z]+", text), re.findall(r"[0-9]+", text)
+    words = re.findall(r"[a-z]+", text)
+    digits = re.findall(r"[0-9]+", text)
     if any(len(part) not in (1, 2, 4) for part in digits):
         return None
     numbers = [int(part) for part in digits]

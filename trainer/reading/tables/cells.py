@@ -16,6 +16,7 @@ from trainer.reading.stamps.spellings import looks_like_stamp
 Row = Sequence[str]
 MOST_ROWS = 12_000_000
 SAMPLE_ROWS = 2000
+_MOST_STAMPS_OF_A_COVER = 10  # a cover sheet has a few dates too
 
 
 class Cells(NamedTuple):
@@ -88,7 +89,10 @@ def workbook_cells(data: bytes, sheet: str | None) -> Cells:
         name: sum(any(map(looks_like_stamp, row)) for row in rows[:SAMPLE_ROWS])
         for name, rows in sheets.items()
     }
-    if len(full := [name for name, count in stamped.items() if count > 10]) > 1:
+    if (
+        len(full := [name for name, count in stamped.items() if count > _MOST_STAMPS_OF_A_COVER])
+        > 1
+    ):
         raise InputError(f"the sheets {full} all hold readings; name one with `sheet`")
     chosen = sheets[max(stamped, key=stamped.__getitem__)]
     return Cells(lambda: iter(chosen), dot_is_decimal=True)

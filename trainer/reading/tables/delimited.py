@@ -23,6 +23,10 @@ _SPACED_CELL = re.compile(
 )
 _SPACE_AND_DECIMAL_COMMA = re.compile(r":\d\d +-?(?!(19|20)\d\d,)\d+,\d")
 _LONGEST_LINE = 2_000_000
+_WIDELY_SPACED = 0.9  # of the readings, for columns that are aligned with spaces
+_DECIMAL_COMMAS = 0.3  # of the lines; the night's are a bare 0
+_NEARLY_AS_COMMON = 0.7  # as the commonest mark, which may be a decimal comma
+_MOST_QUOTED_LINES = 20  # in one cell; beyond that the quote was a stray one
 
 
 def delimited_cells(data: bytes, encoding: str | None) -> Cells:
@@ -104,7 +108,7 @@ def _regular_columns(
 def _space_splitter(sample: list[str]) -> Callable[[str], Row]:
     """Wide gaps separate if the readings have them; else any space does, but not within a stamp."""
     readings = [line.strip() for line in sample if has_stamp(line)]
-    if sum("  " in line for line in readings) >= 0.9 * len(readings):
+    if sum("  " in line for line in readings) >= _WIDELY_SPACED * len(readings):
         return lambda line: re.split(r"\s{2,}", line.strip())
 
     def cells(line: str) -> list[str]:
@@ -144,9 +148,9 @@ def _separator(sample: list[str]) -> str | None:
     counts = Counter(mark for line in unquoted for mark in _SEPARATORS if mark in line)
     most = max(counts.values(), default=0)
     spaced = sum(bool(_SPACE_AND_DECIMAL_COMMA.search(line)) for line in unquoted)
-    if most == 0 or (spaced > 0.3 * len(lines) and counts[","] == most):
+    if most == 0 or (spaced > _DECIMAL_COMMAS * len(lines) and counts[","] == most):
         return None
-    return next(mark for mark in _SEPARATORS if counts[mark] > 0.7 * most)
+    return next(mark for mark in _SEPARATORS if counts[mark] > _NEARLY_AS_COMMON * most)
 
 
 def _whole_records(lines: Iterator[str]) -> Iterator[str]:
@@ -154,7 +158,7 @@ def _whole_records(lines: Iterator[str]) -> Iterator[str]:
     held: list[str] = []
     for line in lines:
         line = line.replace("\ufeff", "")
-        if held and (has_stamp(line[:30]) or len(held) > 20):
+        if held and (has_stamp(line[:30]) or len(held) > _MOST_QUOTED_LINES):
             yield from (part.replace('"', "") for part in held)
             held = []
         if not held and line.count('"') % 2 == 0:

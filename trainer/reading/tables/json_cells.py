@@ -11,7 +11,9 @@ from edge_runtime.errors import InputError
 from trainer.reading.stamps.spellings import looks_like_stamp
 from trainer.reading.tables.cells import Cells, Row
 
-_MOST_JSON_BYTES, _DEEPEST, _MOST_FIELDS = 100_000_000, 8, 2000
+_MOST_JSON_BYTES = 100_000_000  # it is parsed whole, into many times that much memory
+_DEEPEST = 8  # levels of nesting
+_MOST_FIELDS = 2000
 Record = dict[str, object]
 
 

@@ -28,6 +28,10 @@ _FEWEST_CLOCK_COLUMNS = 20
 _SAMPLE = 300
 
 Reshape = Callable[[Iterator[Row]], Iterator[Row]]
+_MOST_NEM12_TITLES = 8  # rows of the sample that are no NEM12 records
+_EQUAL_RANGES = 0.8  # the share of a column's ranges that have one length
+_SERIAL_ROUNDING_MINUTES = 0.2  # a serial date may have only four decimals
+_STEADY_SERIALS = 0.6  # the share of steps that are a logger's; gaps make the rest
 
 
 def one_stamp_a_row(cells: Cells) -> Cells:
@@ -50,13 +54,15 @@ def _clock_text(minutes: int) -> str:
 def _nem12(sample: list[Row]) -> Reshape | None:
     kinds = [kind for row in sample if row and (kind := row[0].strip())]
     others = sum(not _NEM12_ROW.fullmatch(kind) for kind in kinds)  # a title, say
-    return _nem12_rows if {"200", "300"} <= set(kinds) and others <= 8 else None
+    return _nem12_rows if {"200", "300"} <= set(kinds) and others <= _MOST_NEM12_TITLES else None
 
 
 def _nem12_rows(rows: Iterator[Row]) -> Iterator[Row]:
     """Australia's standard: a row for each day and channel, in market time, which is UTC+10."""
     yield ["start", "register", "value", "unit"]
-    register, unit, minutes = "", "", 0
+    register = ""
+    unit = ""
+    minutes = 0
     for number, row in enumerate(rows, 1):
         kind = row[0].strip() if row else ""
         if (
@@ -65,9 +71,12 @@ def _nem12_rows(rows: Iterator[Row]) -> Iterator[Row]:
             and row[8].strip() in ("1", "5", "05", "10", "15", "30", "60")
         ):
             channel = _NEM12_CHANNELS.get(row[4][:1].upper(), "other")
-            register, unit, minutes = f"{row[1]} {row[4]} {channel}", row[7], int(row[8])
+            register = f"{row[1]} {row[4]} {channel}"
+            unit = row[7]
+            minutes = int(row[8])
         elif kind == "300" and minutes and len(row) >= 2 + (count := 1440 // minutes):
-            day, is_null = row[1].strip(), len(row) > 2 + count and row[2 + count].strip() == "N"
+            day = row[1].strip()
+            is_null = len(row) > 2 + count and row[2 + count].strip() == "N"
             for slot, value in enumerate(row[2 : 2 + count]):
                 start = f"{day[:4]}-{day[4:6]}-{day[6:]} {_clock_text(slot * minutes)}+10:00"
                 yield [start, register, "" if is_null else value, unit]
@@ -108,7 +117,8 @@ def _unpivoted(
     step = second - first
     ends = first == step and last in (0, 1440)  # the titles run from 00:30 to 24:00
     preamble = list(islice(rows, top))
-    titles, kept = next(rows), [i for i in others if i != date_column]
+    titles = next(rows)
+    kept = [i for i in others if i != date_column]
     kept = [i for i in kept if "total" not in titles[i].lower() and "sum" not in titles[i].lower()]
     unit = " ".join(text for row in preamble for text in row)[:200]
     yield ["start", f"value {unit}".strip(), *(titles[i] for i in kept)]
@@ -140,7 +150,11 @@ def _ranges(sample: list[Row]) -> Reshape | None:
                     starts[index].add(begin)
     for index, counts in lengths.items():
         length, count = counts.most_common(1)[0]
-        if 0 < length <= 2 * HOUR and count > 0.8 * counts.total() and len(starts[index]) > 2:
+        if (
+            0 < length <= 2 * HOUR
+            and count > _EQUAL_RANGES * counts.total()
+            and len(starts[index]) > 2
+        ):
             return partial(_rewritten, index, _range_start)
     return None
 
@@ -162,10 +176,10 @@ def _day_numbers(sample: list[Row]) -> Reshape | None:
         ]
         minutes = np.abs(np.diff([float(text.replace(",", ".")) for text in texts])) * 1440
         minutes = minutes[minutes > 0]
-        whole = (np.abs(minutes - minutes.round()) < 0.2) & np.isin(
+        whole = (np.abs(minutes - minutes.round()) < _SERIAL_ROUNDING_MINUTES) & np.isin(
             minutes.round(), (1, 2, 5, 10, 15, 20, 30, 60)
         )
-        if len(texts) > len(sample) / 2 and minutes.size > 1 and whole.mean() > 0.6:
+        if len(texts) > len(sample) / 2 and minutes.size > 1 and whole.mean() > _STEADY_SERIALS:
             return partial(_rewritten, index, _written_out)
     return None
 

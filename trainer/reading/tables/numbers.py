@@ -15,6 +15,7 @@ _CELL = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d{1,3})?)(-?)([a-z%°][a-z/°
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _IGNORED = re.compile(r"[\s'\"=\u2019\u200b\ufeff]")
 _OTHER_MARK = {".": ",", ",": "."}
+_FEWEST_WHOLE_NUMBERS = 3  # one or two may be error codes
 
 
 class AmbiguousNumbers(InputError):
@@ -31,7 +32,8 @@ def read_numbers(
     The values have the shape (texts,).
     """
     encoded = texts.dictionary_encode()
-    codes, distinct = encoded.indices.to_numpy(), encoded.dictionary.to_numpy(zero_copy_only=False)
+    codes = encoded.indices.to_numpy()
+    distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
     if (decimal or table.cells.declared_decimal) != "," and (plain := _plain(distinct)) is not None:
         return plain[codes], []
     found = [_CELL.fullmatch(_tidy(text[:100])) for text in distinct]
@@ -63,7 +65,8 @@ def _tidy(text: str) -> str:
 
 
 def _value(match: re.Match[str], mark: str, units: Mapping[str, float]) -> float:
-    number, group = match[1], _OTHER_MARK[mark]
+    number = match[1]
+    group = _OTHER_MARK[mark]
     if group in number and not re.fullmatch(
         rf"[-+]?[1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}}([{mark}]\d*)?", number
     ):
@@ -99,7 +102,10 @@ def _decimal_mark(numbers: list[str], table: Table) -> str:
     if mark == "." and table.cells.dot_is_decimal:
         return mark
     largest = max(abs(int(number[:-4])) for number in doubtful) + 1
-    if sum(number.isdigit() and int(number) > largest for number in numbers) >= 3:
+    if (
+        sum(number.isdigit() and int(number) > largest for number in numbers)
+        >= _FEWEST_WHOLE_NUMBERS
+    ):
         return _OTHER_MARK[mark]  # 987 beside 1,012: whole numbers, grouped from a thousand on
     if proven := _evidence(table.marked_numbers):
         return proven

@@ -21,6 +21,9 @@ _NOT_MARKED = frozenset(
     {"", "0", "0.0", "0,0", "false", "falsch", "no", "nein", "n", "f", "off", "ok", "-", "---"}
     | {"nan", "null", "none", "na", "n/a"}
 )
+_ROUNDING = 1e-3  # two exports may round one reading differently
+_STAMP_DIGITS = range(8, 15)  # from a bare date to one with seconds
+_MOST_STAMP_LETTERS = 3  # a month or a zone
 
 
 class Wanted(NamedTuple):
@@ -50,7 +53,8 @@ def read_readings(
     """
     parts = [_read_part(table, source, wanted) for table in tables]
     _release_memory()
-    frames, devices = [], dict[str, int]()
+    frames = []
+    devices = dict[str, int]()
     for number, part in enumerate(parts):
         with blame(part.table.path):
             try:
@@ -108,7 +112,7 @@ def _refuse_unread_stamps(texts: pyarrow.Array, stamps: WrittenStamps, row_numbe
     nearly = (
         unread
         if len(unread) == len(texts)
-        else unread[(digits >= 8) & (digits <= 14) & (letters <= 3)]
+        else unread[np.isin(digits, _STAMP_DIGITS) & (letters <= _MOST_STAMP_LETTERS)]
     )
     if nearly.size and not is_slight(nearly.size, len(texts)):
         raise InputError(
@@ -134,12 +138,12 @@ def _frame(
     known_devices: dict[str, int],
     notes: list[str],
 ) -> pd.DataFrame:
-    path, count = part.table.path, len(wanted.values)
+    path = part.table.path
+    count = len(wanted.values)
 
     def device_number(name: str) -> int:
-        return known_devices.setdefault(
-            name.strip() + f" in {path}" * wanted.file_is_device, len(known_devices)
-        )
+        device = f"{name.strip()} in {path}" if wanted.file_is_device else name.strip()
+        return known_devices.setdefault(device, len(known_devices))
 
     marked = np.zeros(len(part.row_numbers), dtype=bool)
     if wanted.marker is not None:
@@ -186,7 +190,8 @@ def _values(
 def _each_once(
     frame: pd.DataFrame, tables: Sequence[Table], count: int, notes: list[str]
 ) -> pd.DataFrame:
-    values, key = list(range(count)), ["device", "time"]
+    values = list(range(count))
+    key = ["device", "time"]
     if (np.diff(frame["time"].to_numpy()) > 0).all():
         return frame
     # Of two exports, the one that reaches further holds the finished value.
@@ -200,7 +205,7 @@ def _each_once(
     def differing(keys: list[str]) -> pd.DataFrame:
         groups = twins.groupby(keys)[values]
         low, high = groups.transform("min"), groups.transform("max")
-        return twins[(high - low > 1e-3 * high.abs()).any(axis=1)]
+        return twins[(high - low > _ROUNDING * high.abs()).any(axis=1)]
 
     if len(within := differing([*key, "file"])):
         raise InputError(
@@ -211,7 +216,8 @@ def _each_once(
         )
     if len(across := differing(key)):
         names = " and ".join(tables[file].path.name for file in across["file"].unique()[:2])
-        stamps, active = across["time"].nunique(), twins[(twins[values].abs() > 0).any(axis=1)]
+        stamps = across["time"].nunique()
+        active = twins[(twins[values].abs() > 0).any(axis=1)]
         if stamps > max(len(tables), active["time"].nunique() / 2):
             raise InputError(
                 f"{names} overlap and disagree at {stamps} stamps; leave one out of `files`, or "

@@ -30,6 +30,8 @@ _BRACKETS = re.compile(r"\s*[(\[].*[)\]]$")
 _MOST_SAMPLE_CELLS = 400_000
 _OTHER_CLOCK = re.compile(r"utc|gmt|local|lokal")
 _NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d\s*")
+_EQUAL_SPANS = 0.7  # the share of rows whose start and end are the usual distance apart
+_LEAST_OF_A_KIND = 0.3  # of a column's cells; the others may be blank, or remarks
 
 
 def fold(text: object) -> str:
@@ -115,7 +117,8 @@ class Table:
     @cached_property
     def span_start(self) -> list[int] | None:
         """The columns of each interval's start, if others hold its end."""
-        stamps, clocks = self.stamp_columns, self.clock_columns
+        stamps = self.stamp_columns
+        clocks = self.clock_columns
         pair = clocks if len(clocks) == 2 and 1 <= len(stamps) <= 2 else stamps
         if len(pair) != 2 or any(_OTHER_CLOCK.search(fold(self.titles(i))) for i in pair):
             return None
@@ -124,7 +127,7 @@ class Table:
         )
         for side, lengths in enumerate((np.diff(seconds) % DAY, -np.diff(seconds) % DAY)):
             usual = np.nanmedian(lengths) if not np.isnan(lengths).all() else 0
-            if 0 < usual <= HOUR and (lengths == usual).mean() > 0.7:
+            if 0 < usual <= HOUR and (lengths == usual).mean() > _EQUAL_SPANS:
                 return (
                     [stamps[side * (len(stamps) - 1)], pair[side]]
                     if pair is clocks
@@ -141,7 +144,7 @@ class Table:
     def _columns_where(self, test: Callable[[str], bool]) -> list[int]:
         rows = self.sample[:200]
         counts = Counter(i for row in rows for i, text in enumerate(row) if test(text))
-        return sorted(i for i, count in counts.items() if count > 0.3 * len(rows))
+        return sorted(i for i, count in counts.items() if count > _LEAST_OF_A_KIND * len(rows))
 
     def time_columns(self, source: Source) -> list[int]:
         """One column of stamps, or one of dates and one of clock times."""
@@ -172,14 +175,14 @@ class Table:
             self.column(name): value if isinstance(value, list) else [value]
             for name, value in source.where.items()
         }
-        wanted, first = [*columns, *filters], len(self.header)
+        wanted = [*columns, *filters]
+        first = len(self.header)
         texts = (self.cells.columns and self.cells.columns(first, wanted)) or self._walk(wanted)
-        numbers, kept = (
-            np.arange(first + 1, first + 1 + len(texts[0]), dtype=np.int32),
-            np.ones(len(texts[0]), dtype=bool),
-        )
+        numbers = np.arange(first + 1, first + 1 + len(texts[0]), dtype=np.int32)
+        kept = np.ones(len(texts[0]), dtype=bool)
         for column, allowed in zip(texts[len(columns) :], filters.values(), strict=True):
-            seen, values = column.unique().to_pylist(), set(map(_comparable, allowed))
+            seen = column.unique().to_pylist()
+            values = set(map(_comparable, allowed))
             matching = [text for text in seen if _comparable(text.strip()) in values]
             if not matching:
                 raise InputError(
@@ -195,7 +198,8 @@ class Table:
         ]
 
     def _walk(self, columns: Sequence[int]) -> list[pyarrow.Array]:
-        named_width, needed = max(map(_used_width, self.header[-12:]), default=0), max(columns) + 1
+        named_width = max(map(_used_width, self.header[-12:]), default=0)
+        needed = max(columns) + 1
         rows = islice(enumerate(self.cells.rows(), 1), len(self.header), None)
         chunks: list[list[pyarrow.Array]] = [[] for _ in columns]
         while batch := list(islice(rows, max(_MOST_SAMPLE_CELLS // needed, 1))):
@@ -218,7 +222,8 @@ def read_table(path: Path, source: Source, most_rows: int | None = None) -> Tabl
     if most_rows:
         every_row = cells.rows
         cells = cells._replace(rows=lambda: islice(every_row(), most_rows), columns=None)
-    rows, size = [], 0
+    rows = []
+    size = 0
     for row in islice(cells.rows(), SAMPLE_ROWS):
         rows.append(row)
         if (size := size + len(row)) > _MOST_SAMPLE_CELLS and len(rows) > 100:
