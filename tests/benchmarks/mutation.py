@@ -8,6 +8,7 @@ so a survivor may still be caught by one of them.
 
 import argparse
 import ast
+import gc
 import importlib.util
 import os
 import random
@@ -28,7 +29,9 @@ from cosmic_ray.mutating import mutate_code
 from tests.support.base import REPOSITORY
 
 TESTS = {
-    "trainer/retraining": ["tests/trainer/retraining"],
+    "trainer/retraining": [
+        f"tests/trainer/retraining/test_{name}.py" for name in ("run", "contest", "challenge")
+    ],
     "edge_runtime/updates": ["tests/edge_runtime/updates", "tests/trainer/retraining/test_run.py"],
     "edge_runtime/core/metering": [
         "tests/edge_runtime/core/metering",
@@ -46,10 +49,8 @@ OPERATORS = re.compile(
     r"|ReplaceBinaryOperator_(Add_Sub|Sub_Add|Mul_Div|Div_Mul|BitAnd_BitOr|BitOr_BitAnd)"
     r"|ReplaceComparisonOperator_(Eq_NotEq|NotEq_Eq|Lt_GtE|LtE_Lt|Gt_LtE|GtE_Gt))"
 )
-LIBRARIES = (
-    "distributed hypothesis joblib onnx pandas pyarrow scipy.signal scipy.stats sklearn.ensemble "
-    "sklearn.neural_network"
-)
+# For the libraries that they import. Our own modules are imported anew in each run.
+PRELOADED = ("tests.conftest", "tests.trainer.conftest", "trainer.retraining.run", "onnxruntime")
 FIRST_RUN_LIMIT_S = 300
 HANGS_AFTER = 3  # times the run of the unchanged code
 
@@ -117,10 +118,10 @@ def try_folder(copy, folder, files, seconds, seed):
         source = path.read_text()
         changed = mutate_code(source, plugins.get_operator(operator)(), occurrence)
         rewrite(path, changed)
-        # The module's own tests are the likeliest to end the run early.
-        own = [test for part in TESTS[folder] for test in (copy / part).glob(f"test_{path.name}")]
+        # What caught the module's last mutant is the likeliest to end this run early.
+        order = ["--failed-first", "-o", f"cache_dir={path.with_suffix('.cache')}"]
         tried += 1
-        if all(tests_pass(copy, tests, limit_s) for tests in (own, TESTS[folder]) if tests):
+        if tests_pass(copy, [*order, *TESTS[folder]], limit_s):
             survived += 1
             text = changed.splitlines()[line - 1].strip()
             print(f"  {path.relative_to(copy)}:{line}: {text}", flush=True)
@@ -139,8 +140,9 @@ def main():
         parser.error(f"no tests are listed for {', '.join(unknown)}")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     sys.dont_write_bytecode = False
-    for library in LIBRARIES.split():
-        importlib.import_module(library)
+    for name in PRELOADED:
+        importlib.import_module(name)
+    gc.freeze()  # or each run would sweep them all
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch)
         for part in ("edge_runtime", "trainer", "tests"):
