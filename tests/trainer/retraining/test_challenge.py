@@ -120,3 +120,11 @@ def test_the_site_files_own_data_is_learned_from_too(tmp_path, trained_on):
     site_file = plant.write_site(tmp_path, "roof", *simulated(START - 6 * DAY, 6 * 24))
     assert challenge(site_file, True).lines[0].startswith("on 8 days")
     assert trained_on[0].power.grid.start == START - 6 * DAY
+
+
+def test_without_history_the_site_file_needs_both_power_and_weather(tmp_path, trained_on):
+    pulled(tmp_path, 0)
+    site_file = plant.write_site(tmp_path, "roof", *simulated(START, 14 * 24))
+    assert challenge(site_file, True).lines[0].startswith("on 7 days")
+    site_file.write_text(site_file.read_text().partition("[weather]")[0])
+    assert "recorded nothing yet" in challenge(site_file, True).lines[0]

@@ -92,6 +92,15 @@ def test_one_sites_failure_stops_no_other(retrain, monkeypatch):
     assert retrain(wins, ["barn", "roof"]) == (["offline", "failed"], 1)
 
 
+@pytest.mark.parametrize(("names", "jobs"), [(["roof"], 1), (["roof", "barn"], 4)])
+def test_workers_are_started_only_for_several_sites(line, monkeypatch, names, jobs):
+    asked = []
+    monkeypatch.setattr(run, "Parallel", lambda count, **_: asked.append(count) or (lambda _: []))
+    paths = site_files(line, *names)
+    run.retrain(paths, lambda _: line.connect(), print, dry_run=True, workers=4, scheduler=None)
+    assert asked == [jobs]
+
+
 @pytest.mark.parametrize("action", ["hello", "piece", "switch", "rollback"])
 @pytest.mark.parametrize("loses", ["loses_request", "loses_reply"])
 def test_a_lost_message_changes_nothing(line, model, loses, action):
@@ -153,7 +162,9 @@ def test_a_pull_takes_only_what_is_new_and_keeps_what_the_device_lost(line):
     with line.connect() as remote:
         one_day = record_day(0)
         assert one_day == pull(remote, folder)
+        line.requests.clear()
         assert record_day(1) - one_day == pull(remote, folder)
+        assert min(r["offset"] for r in line.requests if r["action"] == "read") == one_day - 32
         line.requests.clear()
         assert pull(remote, folder) == 0 and line.actions() == ["list"]
         os.truncate(max(history.iterdir()), one_day + 50)
