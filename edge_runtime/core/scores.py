@@ -5,7 +5,7 @@ import numpy as np
 from edge_runtime.core.array_types import Bools, Floats
 from edge_runtime.core.quantiles import LEVELS, P10, P50, P90
 
-_LIT_SHARE = 0.05
+LIT_SHARE = 0.05
 
 
 def pinball_of_error(error: Floats, level: Floats | float) -> Floats:
@@ -26,7 +26,7 @@ def lit(outcome: Floats, quantiles: Floats, capacity: float) -> Bools:
 
     From the shapes (rows,) and (rows, 99), in the unit of `capacity`, to (rows,).
     """
-    return np.maximum(outcome, quantiles[:, P50]) > _LIT_SHARE * capacity
+    return np.maximum(outcome, quantiles[:, P50]) > LIT_SHARE * capacity
 
 
 def covered(outcome: Floats, quantiles: Floats) -> Bools:

@@ -8,7 +8,6 @@ import msgspec
 
 from edge_runtime.consumers import json_topics, tags
 from edge_runtime.core.forecasting.card import needs_of
-from edge_runtime.core.forecasting.forecast import Forecast
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.presenting.payloads import StatusPayload
 from edge_runtime.core.presenting.view import Publication, View, window
@@ -29,7 +28,8 @@ class Publisher:
             json_topics.messages
         ]
         self._of_moment: list[Callable[[View], list[Message]]] = [tags.messages]
-        self._forecast_sent: dict[str, tuple[Forecast, Grid | None]] = {}
+        self._forecast_sent: dict[str, tuple[int, Grid | None]] = {}
+        """Each site's revision, and the part of it."""
         self._rest_sent: dict[str, Publication] = {}
         if device.evcc:
             from edge_runtime.consumers import evcc
@@ -57,9 +57,9 @@ class Publisher:
         forecast, now = publication.forecast, time.time()
         part = window(forecast.grid, now, site.entry.horizon_hours)
         sent, sent_part = self._forecast_sent.get(site.name, (None, None))
-        if sent is forecast and (part == sent_part or now >= forecast.grid.end):
+        if sent == site.forecast_revision and (part == sent_part or now >= forecast.grid.end):
             return
-        self._forecast_sent[site.name] = forecast, part
+        self._forecast_sent[site.name] = site.forecast_revision, part
         topic = site_topic(self._device, site.name)
         self._outbox.put([json_topics.forecast_message(topic, publication, part)])
 

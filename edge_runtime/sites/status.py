@@ -25,7 +25,8 @@ def weather_age_s(site: Site, now: float) -> float | None:
     """At least the time that has really passed, whatever the clock says."""
     if (newest := site.newest) is None:
         return None
-    waited = time.monotonic() - newest.arrived_monotonic if newest.arrived_monotonic else 0.0
+    arrived = newest.delivery.monotonic
+    waited = 0.0 if arrived is None else time.monotonic() - arrived
     return max(now - newest.issued_at, waited)
 
 
@@ -107,8 +108,8 @@ def _clock_doubt(site: Site, now: float) -> str | None:
             f"{site.name}: the weather is dated {format_time(dated)}, in the future by this "
             "device's clock; check this clock and the sender's"
         )
-    confirmed = abs(newest.arrived_at - (newest.message.issued_at or 0)) < 20 * MINUTE
-    if (site.metering.is_ahead or site.metering.runs_on_another_clock) and not confirmed:
+    confirmed = abs(newest.delivery.at - (newest.message.issued_at or 0)) < 20 * MINUTE
+    if (site.metering.clock.is_ahead or site.metering.clock.is_steadily_off) and not confirmed:
         return f"{site.name}: this device's clock is doubtful, as the meter's differs; check both"
     return None
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from edge_runtime.core.forecasting.card import Card
-from edge_runtime.core.forecasting.timeline import ISSUED
-from edge_runtime.core.metering.meter import Closed
+from edge_runtime.core.metering.intervals import Closed
 from edge_runtime.core.plant.snow import SNOW_STORE
+from edge_runtime.core.weather.memory import ISSUED, is_set_aside
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.storage.history import History, as_columns, settled_weather
 from edge_runtime.storage.store import Store
@@ -22,7 +22,7 @@ class Recorder:
         settled = settled_weather(remembered, card, self.recorded_until, time_s)
         if (grid := settled.grid).size == 0:
             return
-        set_aside = settled.get(ISSUED) == 0
+        set_aside = is_set_aside(settled)
         given = {
             n: np.where(set_aside, np.nan, v)
             for n, v in settled.variables.items()

@@ -8,10 +8,14 @@ import numpy as np
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.forecasting.forecast import Forecast
 from edge_runtime.core.quantiles import P10, P50, P90
+from edge_runtime.core.scores import LIT_SHARE
 from edge_runtime.core.times import DAY, HOUR
 
-_MOST_DAYS = 16
-_FADING = 0.5 ** (1 / 90)
+_MOST_DAYS = 16  # the longest horizon of a weather service
+_HALF_LIFE_DAYS = 90  # a lead gets one sample a day, so it needs a season of them
+_DAILY_FADING = 0.5 ** (1 / _HALF_LIFE_DAYS)
+_BAND = [P10, P50, P90]
+_ROW_BYTES = len(_BAND) * np.dtype("<f2").itemsize
 
 
 class Band(msgspec.Struct, array_like=True):
@@ -20,6 +24,31 @@ class Band(msgspec.Struct, array_like=True):
     stride: int
     shares: bytes
     """P10, P50 and P90 as 16-bit floats, for one interval in every `stride` seconds."""
+
+    @classmethod
+    def of(cls, forecast: Forecast, issued_at: int) -> "Band":
+        """One interval in every hour, from the issue on."""
+        grid = forecast.grid
+        every = max(HOUR // grid.step, 1)
+        first, stop = grid.row(issued_at), grid.row(issued_at + _MOST_DAYS * DAY)
+        shares = forecast.power_kw[first:stop:every, _BAND] / forecast.card.capacity_kw
+        return cls(
+            issued_at,
+            start=grid.start + first * grid.step,
+            stride=every * grid.step,
+            shares=shares.astype("<f2").tobytes(),
+        )
+
+    @property
+    def end(self) -> int:
+        return self.start + self.stride * (len(self.shares) // _ROW_BYTES)
+
+    def at(self, start: int) -> Floats | None:
+        """The three shares of an interval, if it is one of those kept."""
+        row, remainder = divmod(start - self.start, self.stride)
+        if remainder or not self.start <= start < self.end:
+            return None
+        return np.frombuffer(self.shares, "<f2", count=len(_BAND), offset=row * _ROW_BYTES)
 
 
 class Bands(msgspec.Struct):
@@ -30,38 +59,19 @@ class Bands(msgspec.Struct):
 
     def keep(self, forecast: Forecast, issued_at: int) -> bool:
         """True if this is the first forecast of its day, or reaches a day further than that."""
-        grid, today = (
-            forecast.grid,
-            [b for b in self.kept if b.issued_at // DAY == issued_at // DAY],
-        )
-        every = max(HOUR // grid.step, 1)
-        rows = slice(grid.row(issued_at), grid.row(issued_at + _MOST_DAYS * DAY), every)
-        shares = forecast.power_kw[rows][:, [P10, P50, P90]] / forecast.card.capacity_kw
-        band = Band(
-            issued_at,
-            grid.start + rows.start * grid.step,
-            every * grid.step,
-            shares.astype("<f2").tobytes(),
-        )
-        if not band.shares or any(_end(band) < _end(other) + DAY for other in today):
+        band = Band.of(forecast, issued_at)
+        today = [other for other in self.kept if other.issued_at // DAY == issued_at // DAY]
+        if not band.shares or any(band.end < other.end + DAY for other in today):
             return False
-        earlier = (b for b in self.kept if b not in today and b.issued_at < issued_at < _end(b))
-        self.kept = [*earlier, band][-_MOST_DAYS:]
+        running = (b for b in self.kept if b not in today and b.issued_at < issued_at < b.end)
+        self.kept = [*running, band][-_MOST_DAYS:]
         return True
 
     def at(self, start: int) -> Iterator[tuple[int, Floats]]:
         """Each kept band's lead day, from 1, and its three shares for the interval."""
         for band in self.kept:
-            row, off = divmod(start - band.start, band.stride)
-            if not off and band.start <= start < _end(band):
-                yield (
-                    (start - band.issued_at) // DAY + 1,
-                    np.frombuffer(band.shares, "<f2", 3, 6 * row),
-                )
-
-
-def _end(band: Band) -> int:
-    return band.start + band.stride * (len(band.shares) // 6)
+            if (shares := band.at(start)) is not None:
+                yield (start - band.issued_at) // DAY + 1, shares
 
 
 class LeadSums(msgspec.Struct, array_like=True):
@@ -74,12 +84,14 @@ class LeadSums(msgspec.Struct, array_like=True):
 
     def add(self, day: int, power: float, band: Floats) -> None:
         """A share of capacity, against P10, P50 and P90, shape (3,)."""
-        if not max(power, band[1]) > 0.05 or np.isnan(band[1]):
+        low, median, high = band
+        if np.isnan(median) or max(power, median) <= LIT_SHARE:
             return
         if day != self.last_day:
-            self.days, self.lit, self.covered = (
-                _FADING * x for x in (self.days, self.lit, self.covered)
-            )
-            self.last_day, self.days = day, self.days + 1
+            self.last_day = day
+            self.days = _DAILY_FADING * self.days + 1
+            self.lit *= _DAILY_FADING
+            self.covered *= _DAILY_FADING
         self.lit += 1
-        self.covered += bool(band[0] <= power <= band[2])
+        if low <= power <= high:
+            self.covered += 1

@@ -6,7 +6,7 @@ from edge_runtime.core.array_types import Floats
 from edge_runtime.core.correcting.state import LiveState
 from edge_runtime.core.correcting.tracker import Tracker
 from edge_runtime.core.forecasting.forecast import Forecast
-from edge_runtime.core.metering.meter import Closed
+from edge_runtime.core.metering.intervals import Closed
 from edge_runtime.core.metering.reading import MeterSettings
 
 

@@ -9,8 +9,11 @@ from edge_runtime.core.quantiles import P50
 from edge_runtime.core.scores import covered, lit, pinball
 
 WINDOW_DAYS = 30
-_DRIFT_DAYS, _FEWEST_DRIFT_DAYS = 21, 10
-_DRIFT_YIELD, _DRIFT_COVERAGE = 0.15, 0.55
+# A model has drifted when it is further off, and for longer, than a spell of weather explains.
+_DRIFT_DAYS = 21
+_FEWEST_DRIFT_DAYS = 10
+_DRIFT_YIELD = 0.15  # of the median's energy, either way
+_DRIFT_COVERAGE = 0.55  # where 0.8 is promised
 
 
 class DaySums(msgspec.Struct, array_like=True):
@@ -23,7 +26,7 @@ class DaySums(msgspec.Struct, array_like=True):
 
     def add(self, power: Floats, quantiles: Floats) -> None:
         """Shares of shape (intervals,) and (intervals, 99)."""
-        counted = lit(power, quantiles, 1.0)
+        counted = lit(power, quantiles, capacity=1.0)
         self.samples += len(power)
         self.loss += float(pinball(power, quantiles).sum())
         self.measured += float(power.sum())
@@ -37,6 +40,7 @@ class Scoreboard(msgspec.Struct):
     uncorrected: list[DaySums] = []
     """The model alone, on the latest sound days."""
     until: int | None = None
+    """The end of the last interval scored."""
     nowcast: dict[int, DaySums] = {}
     beside_nowcast: dict[int, DaySums] = {}
     """The day-ahead forecast, on the intervals that had a nowcast."""
@@ -58,14 +62,16 @@ class Scoreboard(msgspec.Struct):
 
     def watch_day(self, power: Floats, uncorrected: Floats) -> None:
         """Shares of shape (intervals,) and (intervals, 99)."""
-        self.uncorrected = [*self.uncorrected[1 - _DRIFT_DAYS :], DaySums()]
-        self.uncorrected[-1].add(power, uncorrected)
+        sums = DaySums()
+        sums.add(power, uncorrected)
+        self.uncorrected = [*self.uncorrected, sums][-_DRIFT_DAYS:]
 
     def drift(self) -> str | None:
         sums = total(self.uncorrected)
         if len(self.uncorrected) < _FEWEST_DRIFT_DAYS or not sums.lit or not sums.median:
             return None
-        share, coverage = sums.measured / sums.median, sums.covered / sums.lit
+        share = sums.measured / sums.median
+        coverage = sums.covered / sums.lit
         if abs(share - 1) <= _DRIFT_YIELD and coverage >= _DRIFT_COVERAGE:
             return None
         return (

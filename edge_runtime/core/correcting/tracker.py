@@ -12,9 +12,8 @@ from edge_runtime.core.correcting.state import LiveState, OpenInterval
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.forecast import Forecast, with_power
 from edge_runtime.core.grid import Grid
-from edge_runtime.core.metering.meter import Closed
+from edge_runtime.core.metering.intervals import Closed, Rules
 from edge_runtime.core.metering.reading import MeterSettings, Reading, is_impossible
-from edge_runtime.core.metering.source import Rules
 from edge_runtime.core.quantiles import P50, valid_quantiles
 from edge_runtime.core.times import DAY, HOUR, MINUTE
 

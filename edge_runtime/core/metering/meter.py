@@ -1,174 +1,157 @@
-"""A site's inverters, added up interval by interval. Time comes from the readings."""
+"""Opens and closes a site's intervals as readings arrive. Time comes from the readings."""
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import msgspec
-import numpy as np
 
-from edge_runtime.core.metering.reading import Reading, is_impossible
-from edge_runtime.core.metering.source import Rules, Source
+from edge_runtime.core.metering.intervals import Closed, Rules
+from edge_runtime.core.metering.inverters import source_for, still_in_use, unheard_topics
+from edge_runtime.core.metering.reading import Reading
+from edge_runtime.core.metering.recent import pack, unpack
+from edge_runtime.core.metering.shares import estimate_silent_kw, learn_shares
+from edge_runtime.core.metering.source import Source
 from edge_runtime.core.times import DAY, HOUR
-from edge_runtime.errors import InputError
 
-_LATEST_READING, _LONGEST_CATCH_UP = 2 * HOUR, DAY
-_MOST_SOURCES, _FORGOTTEN_AFTER = 64, 14 * DAY
-DOUBLING = 0.7
-_NEGLIGIBLE = 0.03
-_REMEMBERED = 36 * HOUR
-
-
-class Closed(NamedTuple):
-    start: int
-    power_kw: float | None
-    curtailed: bool = False
-    doubtful: bool = False
-    """Partly estimated, so it counts as energy but teaches nothing."""
+_LATEST_READING_S = 2 * HOUR  # one that is later still means that the open time was wrong
+_LONGEST_CATCH_UP_S = DAY  # bounds the work that one reading can cause
+_LONGEST_WAIT_S = HOUR  # for an inverter that lags the others; totals may come only hourly
+_LONGEST_CURTAILED_RISE_S = HOUR  # how far back a total's "curtailed" reaches
+_NEGLIGIBLE_SHARE = 0.03  # of capacity; an inverter that would give less has gone to sleep
+_PRODUCTIVE_SHARE = 0.1  # of capacity; below it, a meter may well send seldom
+_SPARSE_RATE = 0.15  # per interval: one that is lost stays below _TOO_SPARSE, two in a row do not
+_TOO_SPARSE = 0.2
 
 
 class Meter(msgspec.Struct):
     open: int | None = None
     """The start of the oldest interval that is not closed."""
     newest: int = 0
+    """The time of the newest reading, once an interval is open."""
     sources: dict[str, Source] = {}
     names: dict[str, list[str]] = {}
     """The inverters' names that each topic has lately carried."""
     limited: bool = False
+    """What the curtailment topic last said."""
     curtailed: list[int] = []
+    """The starts of the open intervals in which the plant was held down."""
     silent: list[str] = []
+    """The inverters whose power had to be estimated, until all are heard again."""
     sparse: float = 0.0
     """The recent share of productive intervals that had too few readings."""
     recent_start: int = 0
     recent: bytes = b""
-    """The last intervals' kW, as 32-bit floats."""
+
+    @property
+    def is_too_sparse(self) -> bool:
+        return self.sparse > _TOO_SPARSE
+
+    @property
+    def has_twins(self) -> bool:
+        """Whether two inverters seem to share a topic without names."""
+        return any(source.looks_like_two for source in self.sources.values())
+
+    def recent_kw(self, step: int) -> dict[int, float]:
+        return unpack(self.recent_start, self.recent, step)
+
+    def curtail(self, *starts: int) -> None:
+        self.curtailed = sorted({*self.curtailed, *starts})
 
     def take(
         self, topic: str, reading: Reading, topics: Sequence[str], rules: Rules, is_total: bool
     ) -> list[Closed]:
         """Add a reading; returns the intervals that it closes."""
-        step, time = rules.grid.step, reading.time
-        start = int(rules.grid.next_edge(time)) - step
-        if self.open is not None and self.open - _LATEST_READING <= start < self.open:
-            return []
+        step = rules.grid.step
+        start = rules.start_of(reading.time)
         closed = []
-        if self.open is not None and start - self.open > _LONGEST_CATCH_UP:
+        if self.open is not None and self.open - _LATEST_READING_S <= start < self.open:
+            return []
+        if self.open is not None and start - self.open > _LONGEST_CATCH_UP_S:
             closed = self._close_before(self.open + step, topics, rules)
-        if (
-            self.open is None
-            or not 0 <= start - self.open <= _LONGEST_CATCH_UP
-            or (start - self.open) % step
-        ):
-            # A reading far in the past means that the open interval's time was wrong.
-            self.open, self.newest, self.curtailed = start, time, []
-            self.sources = {
-                key: Source(energy=old.energy, time=time) for key, old in self.sources.items()
-            }
-        source = self.sources.setdefault(self._key(topic, reading.name), Source())
-        since = max(source.time, time - HOUR) if is_total and source.count else time
-        (source.take_total if is_total else source.take_power)(time, reading.value, rules)
+        if not self._can_reach(start, step):
+            self._begin(start, reading.time)
+        self._add(topic, reading, rules, is_total)
+        heard_until = self._all_heard_until(topics, rules, is_total)
+        return closed + self._close_before(heard_until, topics, rules)
+
+    def _can_reach(self, start: int, step: int) -> bool:
+        """Whether closing interval after interval leads there."""
+        if self.open is None:
+            return False
+        ahead_s = start - self.open
+        return 0 <= ahead_s <= _LONGEST_CATCH_UP_S and ahead_s % step == 0
+
+    def _begin(self, start: int, time: int) -> None:
+        """Drops what is open. Only the inverters and their shares are kept."""
+        self.open = start
+        self.newest = time
+        self.curtailed = []
+        self.sources = {
+            key: Source(energy=old.energy, time=time) for key, old in self.sources.items()
+        }
+
+    def _add(self, topic: str, reading: Reading, rules: Rules, is_total: bool) -> None:
+        time = reading.time
+        seen_names = self.names.setdefault(topic, [])
+        source = source_for(topic, reading.name, self.sources, seen_names, self.newest)
         if reading.curtailed or self.limited:
-            first = int(rules.grid.next_edge(since)) - step
-            self.curtailed = sorted({*self.curtailed, *range(first, time + (not is_total), step)})
+            self.curtail(*_intervals_told_of(time, source, rules, is_total))
+        if is_total:
+            source.take_total(time, reading.value, rules)
+        else:
+            source.take_power(time, reading.value, rules)
         self.newest = max(self.newest, time)
-        # An inverter that is only a little late is waited for.
-        patience = min(max(rules.hold_s, HOUR * is_total), HOUR)
-        times = [s.time for s in self.sources.values() if self.newest - s.time <= patience]
-        if len(self._absent(topics)) and self.newest - self.open <= step:
+
+    def _all_heard_until(self, topics: Sequence[str], rules: Rules, is_total: bool) -> int:
+        """An inverter that is only a little late is waited for, and a new one for an interval."""
+        wait_s = _LONGEST_WAIT_S if is_total else min(rules.hold_s, _LONGEST_WAIT_S)
+        times = [s.time for s in self.sources.values() if self.newest - s.time <= wait_s]
+        has_unheard = bool(unheard_topics(topics, self.sources))
+        if has_unheard and self.open is not None and self.newest - self.open <= rules.grid.step:
             times.append(self.open)
-        return closed + self._close_before(min(times), topics, rules)
-
-    def _key(self, topic: str, name: str) -> str:
-        """Names count once one has come back after another; a message counter never does."""
-        names = self.names.setdefault(topic, [])
-        split = any(key.startswith(f"{topic}#") for key in self.sources)
-        if name and not split and name in names[:-1]:
-            split = True
-            self.sources.pop(topic, None)
-            self.sources |= {
-                f"{topic}#{other}": Source(time=self.newest) for other in names[names.index(name) :]
-            }
-        if name not in names[-1:]:
-            names[:] = [*names, name][-_MOST_SOURCES // 2 :] if not split else []
-        if not split:
-            return topic
-        if f"{topic}#{name}" not in self.sources and len(self.sources) >= _MOST_SOURCES:
-            raise InputError(
-                f"more than the limit of {_MOST_SOURCES} inverters; add them up before sending"
-            )
-        return f"{topic}#{name}"
-
-    def _absent(self, topics: Sequence[str]) -> set[str]:
-        return set(topics) - {key.partition("#")[0] for key in self.sources}
+        return min(times)
 
     def _close_before(self, time: int, topics: Sequence[str], rules: Rules) -> list[Closed]:
+        step = rules.grid.step
         closed = []
-        while self.open is not None and self.open + rules.grid.step <= time:
+        while self.open is not None and self.open + step <= time:
             closed.append(self._close(self.open, topics, rules))
-            self.open += rules.grid.step
+            self.open += step
         if closed:
-            self.sources = {
-                key: source
-                for key, source in self.sources.items()
-                if key in topics
-                or (key.partition("#")[0] in topics and time - source.time < _FORGOTTEN_AFTER)
-            }
-            self._note(closed, rules)
+            self.sources = still_in_use(topics, self.sources, time)
+            self.recent_start, self.recent = pack(self.recent_kw(step), closed, rules)
         return closed
 
     def _close(self, start: int, topics: Sequence[str], rules: Rules) -> Closed:
-        curtailed, self.curtailed = (
-            start in self.curtailed,
-            [t for t in self.curtailed if t > start],
-        )
-        tried = any(
-            s.powers
-            and min(s.powers) < start + rules.grid.step
-            and s.powers[min(s.powers)] > 0.1 * rules.capacity_kw
-            for s in self.sources.values()
-        )
-        means = {key: source.mean_kw(start, rules) for key, source in self.sources.items()}
-        heard = {key: kw for key, kw in means.items() if kw is not None}
-        if tried:
-            self.sparse += 0.15 * ((not heard) - self.sparse)
-        if not heard:
+        curtailed = start in self.curtailed
+        self.curtailed = [later for later in self.curtailed if later > start]
+        heard_kw = self._pop_means_kw(start, rules)
+        if not heard_kw:
             return Closed(start, None, curtailed)
-        power_kw, silent = (
-            sum(heard.values()),
-            sorted({*means, *self._absent(topics)} - heard.keys()),
-        )
-        lacking_kw = max(power_kw, 0.0) * self._share_of(silent, heard)
-        doubtful = any(
-            start < s.guessed_until or s.doubling > DOUBLING for s in self.sources.values()
-        )
-        if lacking_kw > _NEGLIGIBLE * rules.capacity_kw:  # less is an inverter gone to sleep
+        power_kw = sum(heard_kw.values())
+        silent = sorted({*self.sources, *unheard_topics(topics, self.sources)} - heard_kw.keys())
+        silent_kw = estimate_silent_kw(self.sources, heard_kw, silent)
+        if silent_kw > _NEGLIGIBLE_SHARE * rules.capacity_kw:
             self.silent = silent
-            return Closed(start, power_kw + lacking_kw, curtailed, doubtful=True)
+            return Closed(start, power_kw + silent_kw, curtailed, doubtful=True)
         if not silent:
             self.silent = []
-            for key, kw in heard.items():
-                source = self.sources[key]
-                source.energy = source.energy * 0.5 ** (rules.grid.step / DAY) + max(kw, 0.0)
-        return Closed(start, power_kw, curtailed, doubtful)
+            learn_shares(self.sources, heard_kw, rules.grid.step)
+        is_guessed = any(start < source.guessed_until for source in self.sources.values())
+        return Closed(start, power_kw, curtailed, doubtful=is_guessed or self.has_twins)
 
-    def _share_of(self, silent: Sequence[str], heard: Collection[str]) -> float:
-        """What the silent inverters usually give, over what the others do."""
-        energy = {key: source.energy for key, source in self.sources.items()}
-        if not all(energy.get(key) for key in (*silent, *heard)):
-            return len(silent) / len(heard)
-        return sum(energy[key] for key in silent) / sum(energy[key] for key in heard)
+    def _pop_means_kw(self, start: int, rules: Rules) -> dict[str, float]:
+        """Of the inverters that sent enough. It counts as sparse if they produced, yet none did."""
+        firsts_kw = [s.first_kw_before(start + rules.grid.step) for s in self.sources.values()]
+        means_kw = {key: source.pop_mean_kw(start, rules) for key, source in self.sources.items()}
+        heard_kw = {key: kw for key, kw in means_kw.items() if kw is not None}
+        if any(kw is not None and kw > _PRODUCTIVE_SHARE * rules.capacity_kw for kw in firsts_kw):
+            self.sparse += _SPARSE_RATE * ((0.0 if heard_kw else 1.0) - self.sparse)
+        return heard_kw
 
-    def _note(self, closed: Sequence[Closed], rules: Rules) -> None:
-        step, kept = rules.grid.step, self.recent_kw(rules.grid.step)
-        for start, power_kw, _, _ in closed:
-            if power_kw is not None and not is_impossible(power_kw / rules.capacity_kw):
-                kept[start] = min(max(power_kw, 0.0), rules.capacity_kw)
-        end = closed[-1].start + step
-        self.recent_start = min(
-            (start for start in kept if start >= end - _REMEMBERED), default=end
-        )
-        values = [kept.get(start, np.nan) for start in range(self.recent_start, end, step)]
-        self.recent = np.array(values, dtype="<f4").tobytes()
 
-    def recent_kw(self, step: int) -> dict[int, float]:
-        values = np.frombuffer(self.recent, "<f4").tolist()
-        return {self.recent_start + row * step: kw for row, kw in enumerate(values) if kw == kw}
+def _intervals_told_of(time: int, source: Source, rules: Rules, is_total: bool) -> range:
+    """A power tells of its own interval, and a total of those since the last total."""
+    if not is_total:
+        return range(rules.start_of(time), time + 1, rules.grid.step)
+    since = max(source.time, time - _LONGEST_CURTAILED_RISE_S) if source.has_readings else time
+    return range(rules.start_of(since), time, rules.grid.step)

@@ -11,12 +11,17 @@ import msgspec
 from edge_runtime.core.times import checked_time, parse_time, time_zone
 from edge_runtime.errors import InputError
 
-_LONGEST_MESSAGE = 10_000
+_LONGEST_MESSAGE = 10_000  # bytes
+_LONGEST_NAME = 60  # characters; names are saved, and shown in warnings
+_LONGEST_INDEX = 5  # digits; no message has room for a longer list
+_LARGEST_VALUE = 1e15  # in any unit; more is a sender's code for "no value"
 _KILO = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
 _NAME_FIELDS = ("inverter", "serial", "sn", "device", "device_id", "name", "id")
-_ON, _OFF = ("1", "true", "on", "yes"), ("0", "false", "off", "no")
-_MILLISECONDS_FROM = 1e11
-_FAR_BELOW, _FAR_ABOVE = -0.1, 1.5
+_ON = ("1", "true", "on", "yes")
+_OFF = ("0", "false", "off", "no")
+_MILLISECONDS_FROM = 1e11  # as seconds this is the year 5138, and as milliseconds 1973
+_LOWEST_SHARE = -0.1  # of capacity; an inverter's own use at night is far less
+_HIGHEST_SHARE = 1.5  # nor does the edge of a cloud add this much
 
 
 class MeterSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
@@ -62,17 +67,17 @@ def read_meter(
             f"{settings.meter_time_field!r} (see meter_time_field), and true or "
             "false in 'curtailed'"
         ) from None
-    if not math.isfinite(value) or abs(value) > 1e15:
+    if not math.isfinite(value) or abs(value) > _LARGEST_VALUE:
         raise InputError(f"{value} is no reading; send nothing while the meter has none")
     time = checked_time(arrived_at) if stamp is None else _time(stamp, timezone, arrived_at)
     names = (_field(document, key) for key in _NAME_FIELDS)
-    name = next((str(name)[:60] for name in names if isinstance(name, str | int)), "")
+    name = next((str(name)[:_LONGEST_NAME] for name in names if isinstance(name, str | int)), "")
     return Reading(
         time,
-        value * _KILO[settings.meter_unit] * settings.meter_sign,
-        curtailed,
-        name,
-        stamp is not None,
+        value=value * _KILO[settings.meter_unit] * settings.meter_sign,
+        curtailed=curtailed,
+        name=name,
+        stamped=stamp is not None,
     )
 
 
@@ -80,7 +85,7 @@ def _field(document: Any, path: str) -> Any:
     if isinstance(document, dict) and path in document:
         return document[path]
     for key in path.split("."):
-        if isinstance(document, list) and key.isdecimal() and len(key) < 6:
+        if isinstance(document, list) and key.isdecimal() and len(key) <= _LONGEST_INDEX:
             document = document[int(key)] if int(key) < len(document) else None
         else:
             document = document.get(key) if isinstance(document, dict) else None
@@ -124,4 +129,4 @@ def read_curtailment(payload: bytes) -> bool:
 
 def is_impossible(power: float) -> bool:
     """For a share of capacity."""
-    return not _FAR_BELOW <= power <= _FAR_ABOVE
+    return not _LOWEST_SHARE <= power <= _HIGHEST_SHARE

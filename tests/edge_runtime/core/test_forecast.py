@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_runtime.core.forecasting.forecast import make_forecast
-from edge_runtime.core.forecasting.timeline import remember
 from edge_runtime.core.grid import Place
 from edge_runtime.core.times import DAY, HOUR, parse_time
+from edge_runtime.core.weather.memory import remember
 from edge_runtime.errors import InputError
 from edge_runtime.forecast import forecast_from_json
 from edge_runtime.model import model_from_bytes
@@ -33,7 +33,7 @@ def test_remembered_weather_replaces_the_padding(model):
     whole = simulated(JUNE + 12 * HOUR, 72)[0]
     expected = make_forecast(model, whole, whole.grid, ()).power_kw[24:48]
     middle = whole.rows(24, 48)
-    known = remember(remember(whole.rows(0, 24), whole.rows(48, 72)), middle)
+    known = remember(remember(whole.rows(0, 24), whole.rows(48, 72)).weather, middle).weather
     np.testing.assert_allclose(
         make_forecast(model, known, middle.grid, ()).power_kw, expected, atol=2e-4
     )
@@ -43,7 +43,7 @@ def test_remembered_weather_replaces_the_padding(model):
 def test_memory_stays_bounded():
     whole, known = simulated(steps=24 * 60)[0], None
     for day in range(60):
-        known = remember(known, whole.rows(24 * day, 24 * day + 24))
+        known = remember(known, whole.rows(24 * day, 24 * day + 24)).weather
     assert known.grid.end - known.grid.start == 3 * DAY
 
 

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_runtime.core.forecasting.timeline import remember
 from edge_runtime.core.grid import Place
 from edge_runtime.core.plant.physics import Array, clear_ghi, peak_kw, specific_power, split_light
 from edge_runtime.core.plant.snow import SNOW_STORE, with_snow_store
+from edge_runtime.core.weather.memory import remember
 from edge_runtime.core.weather.series import Weather
 from tests.support.weather import simulated
 
@@ -89,5 +89,5 @@ def test_a_store_carried_from_sentto_sentequals_that_of_the_whole(seed, every, l
     whole, known = with_snow_store(weather).get(SNOW_STORE), None
     for first in range(0, 240, every):
         sent = with_snow_store(weather.rows(first, first + length), known)
-        known = remember(known, sent)
+        known = remember(known, sent).weather
         np.testing.assert_allclose(sent.get(SNOW_STORE), whole[first : first + length], atol=1e-9)

@@ -66,7 +66,7 @@ def test_the_newest_weather_of_each_interval_stands(model, spans):
     known, newest = None, {}
     for seed, (first, steps) in enumerate(spans):
         weather = simulated(JUNE + first * HOUR, steps, seed=seed)[0]
-        known, timeline, forecast = look_ahead(model, weather, JUNE + seed, known)
+        known, timeline, forecast, _ = look_ahead(model, weather, JUNE + seed, known)
         newest = {t: ghi for t, ghi in newest.items() if t >= weather.grid.start - 2 * DAY}
         newest |= zip(weather.grid.starts.tolist(), weather.get("ghi"), strict=True)
         assert_valid(forecast.power_kw, 10)

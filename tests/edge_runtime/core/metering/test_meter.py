@@ -1,7 +1,7 @@
 import pytest
 
+from edge_runtime.core.metering.intervals import interval_mean
 from edge_runtime.core.metering.reading import read_meter
-from edge_runtime.core.metering.source import interval_mean
 from edge_runtime.errors import InputError
 from edge_runtime.settings.device_file import SiteEntry
 
