@@ -19,6 +19,7 @@ add_version_flag(app, "edge-runtime")
 DEFAULT_CONFIG = Path("/etc/edge-runtime/device.toml")
 Config = Annotated[Path, typer.Option("--config", "-c", help="The device file.")]
 ConfigArgument = Annotated[Path | None, typer.Argument(help="The same as --config.")]
+_MOST_SCENARIO_VALUES = 2_000_000  # bounds the memory
 
 
 @app.command()
@@ -92,8 +93,10 @@ def forecast(
         return
     payload = energy_json(publication) if energy else forecast_json(publication)
     if scenarios:
-        if scenarios * result.grid.size > 2_000_000:
-            raise InputError("--scenarios is above the limit of 2,000,000 values; ask for fewer")
+        if scenarios * result.grid.size > _MOST_SCENARIO_VALUES:
+            raise InputError(
+                f"--scenarios is above the limit of {_MOST_SCENARIO_VALUES:,} values; ask for fewer"
+            )
         drawn = paths.scenarios(result, scenarios).tolist()
         payload = msgspec.json.encode({**msgspec.json.decode(payload), "scenarios_kw": drawn})
     sys.stdout.buffer.write(payload + b"\n")
@@ -144,7 +147,8 @@ def history(
     from edge_runtime.storage.history import read_records
     from edge_runtime.storage.history_csv import history_tables
 
-    state_dir, written = Path(load_device(file or config, of_the_service=True).state_dir), 0
+    state_dir = Path(load_device(file or config, of_the_service=True).state_dir)
+    written = 0
     try:
         for folder in sorted(state_dir.glob("*/history")):
             records = list(read_records(folder))
@@ -158,9 +162,8 @@ def history(
     except OSError as error:
         raise InputError(f"{state_dir}: cannot be read ({error}); run this with sudo") from None
     if not written:
-        remedy = "check state_dir" + ", or use sudo" * (
-            not os.access(state_dir, os.R_OK) and os.path.lexists(state_dir)
-        )
+        is_forbidden = os.path.lexists(state_dir) and not os.access(state_dir, os.R_OK)
+        remedy = "check state_dir, or use sudo" if is_forbidden else "check state_dir"
         raise InputError(
             f"{state_dir}: no history can be read; it begins with the first weather, so {remedy}"
         )

@@ -37,7 +37,8 @@ def load_model(path: str | Path, engine: Engine | None = None) -> Model:
 
 
 def model_from_bytes(data: bytes, engine: Engine | None = None) -> Model:
-    model_id, engine = _checked_id(data), chosen_engine(engine)
+    model_id = _checked_id(data)
+    engine = chosen_engine(engine)
     try:
         graph, metadata = open_graph(data, engine)
         card = msgspec.json.decode(metadata[CARD_KEY], type=Card)

@@ -36,7 +36,8 @@ def inspect(device: Device, config: Path, say: Callable[[str], None]) -> list[Ca
         say(f"{card.site}: model {model.id}, {card.capacity_kw:g} kW, {card.step_minutes} min")
         say(f"  {weather_topic(entry, card.site)} -> {site_topic(device, card.site)}/forecast")
         optional = ", ".join(card.optional_variables)
-        say(f"  needs {', '.join(card.variables)}" + f"; uses {optional} if given" * bool(optional))
+        needs = f"  needs {', '.join(card.variables)}"
+        say(f"{needs}; uses {optional} if given" if optional else needs)
     return list(cards.values())
 
 

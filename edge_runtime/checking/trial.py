@@ -18,7 +18,11 @@ from edge_runtime.mqtt.waiter import Waiter
 from edge_runtime.settings.device_file import Broker, Device, SiteEntry
 from edge_runtime.settings.topics import client_id, input_topics, site_topic, update_topic
 
-_PATIENCE_S, _ECHO_S = 30.0, 0.5
+_PATIENCE_S = 30.0
+_ECHO_S = 0.5
+_POLL_S = 0.05
+_ENVELOPE_BYTES = 1000  # a forecast's fields beside its numbers
+_DAY_NUMBER_BYTES = 8
 
 
 class Failed(Exception):
@@ -47,7 +51,7 @@ class _Trial:
     def wait(self, done: Callable[[], bool], longest_s: float = _PATIENCE_S) -> None:
         deadline = time.monotonic() + longest_s
         while not (done() or self.link.failure) and time.monotonic() < deadline:
-            self._waiter.wait([self.link], 0.05)
+            self._waiter.wait([self.link], _POLL_S)
             self.link.read()
             self.link.maintain()
 
@@ -85,9 +89,11 @@ def try_broker(device: Device, config: Path, cards: Sequence[Card]) -> Iterator[
 
 
 def _try_site(trial: _Trial, device: Device, entry: SiteEntry, card: Card) -> Iterator[str]:
-    link, topic = trial.link, f"{site_topic(device, card.site)}/check"
+    link = trial.link
+    topic = f"{site_topic(device, card.site)}/check"
     inputs = [name for name, _ in input_topics(entry, card.site)]
-    inputs += [update_topic(device, card.site, "request")] * bool(device.updates)
+    if device.updates:
+        inputs.append(update_topic(device, card.site, "request"))
     denied = Cause(
         "ACL", "the broker hung up; check its ACL, which must allow all of the site's topics"
     )
@@ -117,4 +123,5 @@ def _forecast_bytes(device: Device, entry: SiteEntry, card: Card) -> int:
         HOUR * entry.horizon_hours if entry.horizon_hours else (device.feed.forecast_days + 1) * DAY
     )
     night_bytes = 2 if entry.horizon_hours else 4
-    return 1000 + int(span_s / card.step * len(LEVELS) * (2 * 8 + night_bytes) / 3)
+    numbers = span_s / card.step * len(LEVELS)
+    return _ENVELOPE_BYTES + int(numbers * (2 * _DAY_NUMBER_BYTES + night_bytes) / 3)

@@ -15,7 +15,8 @@ _SLOT = 15 * MINUTE
 
 def messages(topic: str, publication: Publication, level: float) -> list[Message]:
     """evcc takes a value as the power at its slot's start, so it gets the mean around that time."""
-    forecast, grid = publication.timeline, publication.timeline.grid
+    forecast = publication.timeline
+    grid = publication.timeline.grid
     first, stop = math.ceil(grid.start / _SLOT) * _SLOT, grid.end // _SLOT * _SLOT
     # evcc counts a day as complete only if a slot starts at its closing midnight.
     stop += _SLOT * int(grid.rows(grid.size, grid.size + 1).dark[0])

@@ -16,6 +16,7 @@ from edge_runtime.mqtt.message import Message
 _DEVICE_CLASSES = {"kW": "power", "kWh": "energy", "min": "duration", "time": "timestamp"}
 _CURVES = [Scalar(("Curve", day), "kWh", None) for day in ("Today", "Tomorrow", "Day 3", "Day 4")]
 _ESTIMATES = {"pv_estimate": P50, "pv_estimate10": P10, "pv_estimate90": P90}
+_WHOLE_SLOT = 0.99  # the share of a slot that must be known: all, but for rounding
 
 
 def messages(view: View, discovery_prefix: str, online_topic: str) -> list[Message]:
@@ -60,8 +61,10 @@ def _half_hours(view: View, start: int, end: int) -> list[dict[str, Any]]:
     publication = view.publication
     if not publication or not view.live or not publication.knows_light(max(start, view.now), end):
         return []
-    forecast, edges = publication.timeline, np.arange(start, end + 1, HOUR / 2)
-    zone, places = time_zone(forecast.card.timezone), decimals(forecast.card.capacity_kw)
+    forecast = publication.timeline
+    edges = np.arange(start, end + 1, HOUR / 2)
+    zone = time_zone(forecast.card.timezone)
+    places = decimals(forecast.card.capacity_kw)
     energy = {}
     for name, level in _ESTIMATES.items():
         means_kw, known = slot_means(forecast, level, edges)
@@ -69,7 +72,7 @@ def _half_hours(view: View, start: int, end: int) -> list[dict[str, Any]]:
     return [
         {"period_start": local_time(edges[slot], zone).isoformat()}
         | {name: kwh[slot] for name, kwh in energy.items()}
-        for slot in np.flatnonzero(known > 0.99)
+        for slot in np.flatnonzero(known > _WHOLE_SLOT)
     ]
 
 

@@ -12,6 +12,9 @@ from edge_runtime.core.array_types import Bools, Floats, Ints
 from edge_runtime.core.times import DAY
 
 _SUNSET = -0.0145  # sine of the elevation at which the upper limb sets, with refraction
+_EARTH_RADIUS_KM = 6371
+_SECONDS_PER_DEGREE = 240  # of longitude, in solar time
+_DAWN_OFFSET_W_M2 = 60.0
 
 
 class Place(NamedTuple):
@@ -22,7 +25,7 @@ class Place(NamedTuple):
         lat1, lon1, lat2, lon2 = map(math.radians, (*self, *other))
         cosine = math.sin(lat1) * math.sin(lat2)
         cosine += math.cos(lat1) * math.cos(lat2) * math.cos(lon1 - lon2)
-        return 6371 * math.acos(max(-1.0, min(1.0, cosine)))
+        return _EARTH_RADIUS_KM * math.acos(max(-1.0, min(1.0, cosine)))
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ class Grid:
 
         Shape (size,).
         """
-        return sun.SOLAR_CONSTANT_W_M2 * np.maximum(self.sun[2], 0.0) + 60.0
+        return sun.SOLAR_CONSTANT_W_M2 * np.maximum(self.sun[2], 0.0) + _DAWN_OFFSET_W_M2
 
     @cached_property
     def solar_days(self) -> Ints:
@@ -71,7 +74,7 @@ class Grid:
 
         Shape (size,).
         """
-        middles = self.starts + self.step // 2 + round(self.place.longitude * 240)
+        middles = self.starts + self.step // 2 + round(self.place.longitude * _SECONDS_PER_DEGREE)
         return (middles // DAY).astype(np.intp)  # a 32-bit numpy counts and indexes with no other
 
     def row(self, time_s: float) -> int:

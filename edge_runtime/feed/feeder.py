@@ -28,20 +28,30 @@ from edge_runtime.system.systemd import Notifier
 
 log = logging.getLogger(__name__)
 _BETWEEN_REQUESTS_S = 0.25
-_SNOW_DAYS, _NEEDS_S = 14, 2.0
-_FIRST_RETRY_S, _REFUSED_RETRY_S = 2.0, 10 * MINUTE
+_SNOW_DAYS = 14
+_NEEDS_S = 2.0
+_FIRST_RETRY_S = 2.0
+_REFUSED_RETRY_S = 10 * MINUTE
+_MOST_DOUBLINGS = 20  # of the wait; by then the usual interval is the shorter
+_PROMPT_CHANGES_PER_POLL = 3  # of needs; any further one waits a minute
+_NEEDS_POLL_S = 0.05
+_CONNECT_POLL_S = 0.1
 
 
 class Feeder:
     def __init__(self, device: Device, config: Path) -> None:
         feed = device.feed
         key = read_secret(feed.api_key_file, feed.api_key_credential)
-        self._device, self._api = device, Api.of("api", feed.base_url, key, feed.timeout_s)
-        self._waiter, self._outbox, self._polls = Waiter(), Outbox(), polls_of(device)
+        self._device = device
+        self._api = Api.of("api", feed.base_url, key, feed.timeout_s)
+        self._waiter = Waiter()
+        self._outbox = Outbox()
+        self._polls = polls_of(device)
         self._link = Link(
             device.feed_broker, client_id(device, config, "feed"), self, self._waiter.wake
         )
-        self._quiet_until, self._changes = 0.0, 0
+        self._quiet_until = 0.0
+        self._changes = 0
 
     def will(self) -> None:
         return None
@@ -53,18 +63,15 @@ class Feeder:
     def received(self, topic: str, payload: bytes, retained: bool) -> None:
         """A model with other needs gets its weather soon, but not so often as to tire the API."""
         try:
-            (poll, site), needs = (
-                self._needs_topics()[topic],
-                msgspec.json.decode(payload, type=Needs),
-            )
+            poll, site = self._needs_topics()[topic]
+            needs = msgspec.json.decode(payload, type=Needs)
         except (KeyError, ValueError):
             return
         poll.announced[site] = needs
         if poll.asked and poll.asked != poll.question():
             self._changes += 1
-            poll.due = min(
-                poll.due, time.monotonic() + MINUTE * (self._changes > 3 * len(self._polls))
-            )
+            wait_s = MINUTE if self._changes > _PROMPT_CHANGES_PER_POLL * len(self._polls) else 0
+            poll.due = min(poll.due, time.monotonic() + wait_s)
 
     def _needs_topics(self) -> dict[str, tuple[Poll, str]]:
         return {
@@ -75,11 +82,13 @@ class Feeder:
 
     def _hear_the_needs(self) -> None:
         """They are retained, so they follow the subscription at once."""
-        deadline = time.monotonic() + _NEEDS_S * bool(self._device.updates)
+        if not self._device.updates:
+            return
+        deadline = time.monotonic() + _NEEDS_S
         while time.monotonic() < deadline and not all(
             len(p.announced) == len(p.cards) for p in self._polls
         ):
-            self._step(0.05)
+            self._step(_NEEDS_POLL_S)
 
     def run(self) -> None:
         notifier = Notifier()
@@ -105,7 +114,7 @@ class Feeder:
             self._poll(poll)
         deadline = time.monotonic() + self._device.feed.timeout_s
         while not self._link.is_up and time.monotonic() < deadline:
-            self._step(0.1)
+            self._step(_CONNECT_POLL_S)
         sent = self._link.close(lambda: self._outbox.flush(self._link))
         return sent and not self._link.refused and not any(poll.failures for poll in self._polls)
 
@@ -124,26 +133,30 @@ class Feeder:
             log.error("%s", error)
 
     def _poll(self, poll: Poll) -> None:
-        feed, pause_s = self._device.feed, _BETWEEN_REQUESTS_S
+        feed = self._device.feed
+        pause_s = _BETWEEN_REQUESTS_S
         wait_s = feed.interval_minutes * MINUTE
         try:
             self._outbox.put([Message(poll.topic, self._fetch(poll))])
         except (TryLater, InputError) as error:
             first_s = _FIRST_RETRY_S if isinstance(error, TryLater) else _REFUSED_RETRY_S
             pause_s = max(pause_s, error.wait_s if isinstance(error, TryLater) else 0.0)
-            wait_s = max(min(first_s * 2 ** min(poll.failures, 20), wait_s), pause_s)
+            wait_s = max(min(first_s * 2 ** min(poll.failures, _MOST_DOUBLINGS), wait_s), pause_s)
             poll.failures += 1
             log.warning("%s: %s; next try in %.0f s", poll.topic, error, wait_s)
         else:
             poll.failures = 0
             log.info("%s: fetched", poll.topic)
-        poll.due, self._quiet_until = time.monotonic() + wait_s, time.monotonic() + pause_s
+        poll.due = time.monotonic() + wait_s
+        self._quiet_until = time.monotonic() + pause_s
 
     def _fetch(self, poll: Poll) -> bytes:
         """Dated, so that a retained copy shows its age, and only if the runtime would accept it."""
         poll.read_cards_again()
         names, trained_on = poll.asked = poll.question()
-        card, days, now = poll.card, self._device.feed.forecast_days, int(time.time())
+        card = poll.card
+        days = self._device.feed.forecast_days
+        now = int(time.time())
         past_days = _SNOW_DAYS if "snowfall" in names else 1
         model = self._device.feed.model or trained_on or DEFAULT_MODEL
         response = self._api.hourly(

@@ -7,6 +7,7 @@ import urllib.request
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
+from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote_plus, urlencode, urlsplit
 
@@ -49,7 +50,8 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 
 def provider_names(variables: Iterable[str]) -> tuple[list[str], list[str]]:
     """What to request for these variables, and those that Open-Meteo does not offer."""
-    names, lacking = [], []
+    names = []
+    lacking = []
     for variable in variables:
         if variable in ("wind_u", "wind_v"):
             names += [NAMES["wind_speed"], WIND_DIRECTION]
@@ -123,12 +125,15 @@ class Api:
             reason = str(error.reason)
         cause = self._without_key(f"{self.url}: HTTP {error.code} ({reason})")
         asked_s = _retry_after_s(error.headers.get("Retry-After"))
-        if error.code == 429:
+        if error.code == HTTPStatus.TOO_MANY_REQUESTS:
             by_reason = HOUR if "hourly" in reason.lower() or "daily" in reason.lower() else MINUTE
             return TryLater(f"{cause}, a rate limit", by_reason if asked_s is None else asked_s)
-        if error.code >= 500 or error.code == 408:
+        if (
+            error.code >= HTTPStatus.INTERNAL_SERVER_ERROR
+            or error.code == HTTPStatus.REQUEST_TIMEOUT
+        ):
             return TryLater(cause, asked_s or 0.0)
-        if error.code == 403 and self.key and of_the_past:
+        if error.code == HTTPStatus.FORBIDDEN and self.key and of_the_past:
             return InputError(
                 f"{cause}; with a key, past forecasts need Open-Meteo's Professional plan. Upgrade "
                 "it, or for non-commercial use leave the key out"

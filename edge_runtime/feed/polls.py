@@ -43,8 +43,9 @@ class Poll:
         for card in self.cards.values():
             needs = self.announced.get(card.site) or needs_of(card)
             variables += (*card.variables, *needs.variables, *needs.optional_variables)
-            # More than the model uses, so that the history can teach a better one.
-            variables += USUAL_VARIABLES * bool(card.arrays or card.site in self.announced)
+            if card.arrays or card.site in self.announced:
+                # More than the model uses, so that the history can teach a better one.
+                variables += USUAL_VARIABLES
             models.append(needs.weather_model)
         return provider_names(variables)[0], models[0]
 

@@ -7,8 +7,10 @@ from paho.mqtt.client import WebsocketConnectionError
 from paho.mqtt.reasoncodes import ReasonCode
 
 Step = Literal["address", "TLS", "login", "ACL", "packet size"]
-_CLOCK_CODES, _NAME_CODES, _STRICT_CODES = (9, 10), (62, 64), range(78, 95)
-"""OpenSSL's X509_V_ERR numbers."""
+# OpenSSL's X509_V_ERR numbers.
+_CLOCK_CODES = (9, 10)
+_NAME_CODES = (62, 64)
+_STRICT_CODES = range(78, 95)
 _FAILURES = {0x87: "Not authorized", 0x90: "Topic name invalid", 0x97: "Quota exceeded"}
 
 

@@ -14,7 +14,9 @@ from edge_runtime.settings.secrets import secret_path
 
 TOO_LARGE = 0x95
 _KEPT_BYTES = MOST_BYTES + 70_000  # past the limit even after the longest topic
-_PUBACK, _DISCONNECT, _UNSPECIFIED = 0x40, 0xE0, 0x80
+_PUBACK = 0x40
+_DISCONNECT = 0xE0
+_UNSPECIFIED = 0x80
 
 
 class BoundedClient(Client):
@@ -43,10 +45,12 @@ class BoundedClient(Client):
             raise
 
     def _packet_handle(self) -> MQTTErrorCode:
-        kind, packet = self._in_packet["command"] & 0xF0, self._in_packet["packet"]
+        kind = self._in_packet["command"] & 0xF0
+        packet = self._in_packet["packet"]
         self.failure_code = None
         if kind == _PUBACK and len(packet) > 2 and packet[2] >= _UNSPECIFIED:
-            self.failure_code, packet[2] = packet[2], _UNSPECIFIED
+            self.failure_code = packet[2]
+            packet[2] = _UNSPECIFIED
         elif kind == _DISCONNECT:
             self.hang_up_code = packet[0] if packet else None
             return MQTTErrorCode.MQTT_ERR_CONN_LOST

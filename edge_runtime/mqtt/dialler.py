@@ -21,7 +21,9 @@ _SHORT_KEEPALIVE_S = 10
 class Dialler:
     def __init__(self, broker: Broker, client_id: str) -> None:
         self.version_5 = broker.protocol != "3.1.1"
-        self._broker, self._first_id, self._client_id = broker, client_id, client_id
+        self._broker = broker
+        self._first_id = client_id
+        self._client_id = client_id
         self._password = read_secret(broker.password_file, broker.password_credential)
         self._tls = tls_context(broker)
         self._will_qos, self._will_retain = broker.qos, broker.retain

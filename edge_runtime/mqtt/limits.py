@@ -9,6 +9,10 @@ from edge_runtime.mqtt.causes import Cause, explain_size
 _LEARNED_FOR_S = 3600.0
 """A lesson from hang-ups may have been a bad line, so it is tried again."""
 _SMALLEST_LIMIT = 2000
+# Hang-ups in a row that prove a limit, unless the broker names it.
+_HANG_UPS_AT_A_NEW_SIZE = 2
+_HANG_UPS_OTHERWISE = 3
+_SIZE_MARGIN = 0.9  # the next forecast is a little smaller or larger, and would fail too
 
 
 class Sent(NamedTuple):
@@ -24,8 +28,10 @@ class Limits:
         self.announced = math.inf
         self.lessons = 0
         self._configured = configured or math.inf
-        self._largest_passed, self._smallest_refused = 0, math.inf
-        self._hangs_up_above, self._hangs_up_on = math.inf, set[str]()
+        self._largest_passed = 0
+        self._smallest_refused = math.inf
+        self._hangs_up_above = math.inf
+        self._hangs_up_on = set[str]()
         self._learned_until = 0.0
 
     def objection(self, topic: str, size: int, acknowledged: bool) -> Cause | None:
@@ -35,7 +41,8 @@ class Limits:
         if not acknowledged and size >= self._smallest_refused:
             return explain_size(size, "unannounced limit")
         if time.monotonic() > self._learned_until:
-            self._hangs_up_above, self._hangs_up_on = math.inf, set()
+            self._hangs_up_above = math.inf
+            self._hangs_up_on = set()
         if size > self._hangs_up_above:
             return explain_size(
                 size, "unannounced limit, it seems, as it hangs up on such messages"
@@ -55,7 +62,8 @@ class Limits:
     def passed(self, size: int) -> None:
         self._largest_passed = max(self._largest_passed, size)
         if size >= self._smallest_refused:
-            self._smallest_refused, self.lessons = math.inf, self.lessons + 1
+            self._smallest_refused = math.inf
+            self.lessons = self.lessons + 1
 
     def refused(self, size: int) -> None:
         self.lessons += self._smallest_refused == math.inf
@@ -66,11 +74,12 @@ class Limits:
     def hung_up(self, culprit: Sent, times: int, said_too_large: bool) -> None:
         """`times` in a row, the connection ended right after the largest unconfirmed message."""
         is_new_size = culprit.size > max(self._largest_passed, _SMALLEST_LIMIT)
-        if times < (1 if said_too_large else 2 if is_new_size else 3):
+        proof = _HANG_UPS_AT_A_NEW_SIZE if is_new_size else _HANG_UPS_OTHERWISE
+        if times < (1 if said_too_large else proof):
             return
         self._learned_until = time.monotonic() + _LEARNED_FOR_S
         if said_too_large or culprit.size > _SMALLEST_LIMIT:
             self.refused(culprit.size)
-            self._hangs_up_above = max(0.9 * culprit.size, self._largest_passed)
+            self._hangs_up_above = max(_SIZE_MARGIN * culprit.size, self._largest_passed)
         else:
             self._hangs_up_on.add(culprit.topic)

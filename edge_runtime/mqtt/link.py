@@ -34,9 +34,20 @@ from edge_runtime.mqtt.message import Message
 from edge_runtime.settings.device_file import Broker
 
 log = logging.getLogger(__name__)
-_FIRST_RETRY_S, _LONGEST_RETRY_S, _CONNACK_S, _STEADY_S = 0.25, 8.0, 5.0, 2.0
-_SHORT_LIVED_S, _BLAMED_WITHIN_S = 20.0, 10.0
+_FIRST_RETRY_S = 0.25
+_LONGEST_RETRY_S = 8.0
+_CONNACK_S = 5.0
+_STEADY_S = 2.0
+_SHORT_LIVED_S = 20.0
+_BLAMED_WITHIN_S = 10.0
 _MOST_IN_FLIGHT = 20
+_RETRY_GROWTH = 1.5
+_WAKINGS_PER_KEEPALIVE = 4  # so that no ping is late
+_TOPICS_PER_PACKET = 8  # small packets pass any broker's limits
+_LEAVING_S = 2.0  # for what is unsent, before a stop goes on without it
+_LEAVING_POLL_S = 0.002
+_NORMAL_DISCONNECT = 0x00
+_DISCONNECT_WITH_WILL = 0x04
 
 
 class Session(Protocol):
@@ -65,17 +76,22 @@ class Link:
         """Why a topic's last message, or the subscription to it, did not get through."""
         self.limits = limits or Limits(broker.max_packet_bytes)
         self.dialler = Dialler(broker, client_id)
-        self._broker, self._session, self._wake = broker, session, wake
+        self._broker = broker
+        self._session = session
+        self._wake = wake
         self._client: BoundedClient | None = None
         self._dialling = False
         self._dialled: BoundedClient | Exception | None = None
         self._refusal: ReasonCode | None = None
-        self._next_attempt, self._retry_s, self._since = 0.0, _FIRST_RETRY_S, 0.0
+        self._next_attempt = 0.0
+        self._retry_s = _FIRST_RETRY_S
+        self._since = 0.0
         self._in_flight: dict[int, Sent] = {}
         self._largest_unacknowledged: Sent | None = None
         self._subscribing: dict[int, list[str]] = {}
         self._announced: Any = None
-        self._hang_ups, self._may_ask_for_more = 0, True
+        self._hang_ups = 0
+        self._may_ask_for_more = True
 
     @property
     def problem(self) -> str | None:
@@ -109,12 +125,13 @@ class Link:
         if isinstance(connection := self.socket, ssl.SSLSocket) and connection.pending():
             return 0.0
         if self._client or self._dialling:
-            return (self._client.keepalive if self._client else self._broker.keepalive_s) / 4
+            keepalive_s = self._client.keepalive if self._client else self._broker.keepalive_s
+            return keepalive_s / _WAKINGS_PER_KEEPALIVE
         return max(self._next_attempt - time.monotonic(), 0.0)
 
     def subscribe(self, topics: list[str]) -> None:
-        for first in range(0, len(topics), 8):  # small packets pass any broker's limits
-            batch = topics[first : first + 8]
+        for first in range(0, len(topics), _TOPICS_PER_PACKET):
+            batch = topics[first : first + _TOPICS_PER_PACKET]
             if self._client and (mid := self._client.subscribe([(t, 1) for t in batch])[1]):
                 self._subscribing[mid] = batch
 
@@ -184,15 +201,17 @@ class Link:
 
     def close(self, flush: Callable[[], bool] = lambda: True, with_will: bool = False) -> bool:
         """Leave once `flush` says that all is sent; True if it was. `maintain` connects again."""
-        deadline, done = time.monotonic() + 2.0, False
-        reason = ReasonCode(PacketTypes.DISCONNECT, identifier=4 if with_will else 0)
+        deadline = time.monotonic() + _LEAVING_S
+        done = False
+        code = _DISCONNECT_WITH_WILL if with_will else _NORMAL_DISCONNECT
+        reason = ReasonCode(PacketTypes.DISCONNECT, identifier=code)
         while self._client and self.is_up and self.socket and time.monotonic() < deadline:
             self._client.loop_write()
             if done := flush() and not self._in_flight and not self.wants_write:
                 self._client.disconnect(reason if self.dialler.version_5 else None)
                 break
             if not self.read():
-                time.sleep(0.002)
+                time.sleep(_LEAVING_POLL_S)
         self._drop()
         return done
 
@@ -205,12 +224,16 @@ class Link:
         self._wake()
 
     def _take_over(self, dialled: BoundedClient | Exception, now: float) -> None:
-        self._dialled, self._dialling, self._refusal = None, False, None
+        self._dialled = None
+        self._dialling = False
+        self._refusal = None
         if isinstance(dialled, Exception):
-            self._hang_ups, self._may_ask_for_more = 0, True
+            self._hang_ups = 0
+            self._may_ask_for_more = True
             self._retry(explain_error(dialled), now)
         else:
-            self._client, self._since = dialled, now
+            self._client = dialled
+            self._since = now
             self.connects_sent += 1
 
     def _lost(self, client: BoundedClient, now: float) -> None:
@@ -245,15 +268,18 @@ class Link:
                 connection.close()
         if self._client:
             self._client.forget_unsent()
-        self._client, self.is_up, self._largest_unacknowledged = None, False, None
+        self._client = None
+        self.is_up = False
+        self._largest_unacknowledged = None
         self._in_flight.clear()
         self._subscribing.clear()
 
     def _retry(self, cause: Cause, now: float) -> None:
         if self.failure != cause:
             log.warning("%s: %s", self.name, cause.text)
-        self.failure, self._next_attempt = cause, now + self._retry_s
-        self._retry_s = min(1.5 * self._retry_s, _LONGEST_RETRY_S)
+        self.failure = cause
+        self._next_attempt = now + self._retry_s
+        self._retry_s = min(_RETRY_GROWTH * self._retry_s, _LONGEST_RETRY_S)
         self.dialler.start_over()
 
     def _on_connect(
@@ -265,7 +291,9 @@ class Link:
         log.info(
             "%s: connected with MQTT %s", self.name, "5" if self.dialler.version_5 else "3.1.1"
         )
-        self.is_up, self.failure, self._announced = True, None, announced
+        self.is_up = True
+        self.failure = None
+        self._announced = announced
         self.limits.announced = getattr(announced, "MaximumPacketSize", math.inf)
         client.follow_keepalive(getattr(announced, "ServerKeepAlive", 0) or client.keepalive)
         self._session.connected()

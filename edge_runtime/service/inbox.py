@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 from edge_runtime.settings.topics import Role
 
-WEATHER_PER_S, WEATHER_BURST = 200, 1000
-MOST_WAITING, _MOST_WAITING_BYTES = 32, 2_000_000
+WEATHER_PER_S = 200
+WEATHER_BURST = 1000
+MOST_WAITING = 32
+_MOST_WAITING_BYTES = 2_000_000
 _OVERHEAD_BYTES = 200
 
 
@@ -32,7 +34,8 @@ class Inbox:
         self._ordered: deque[Arrival] = deque()
         self._flood: deque[Arrival] = deque()
         """The weather since the last meter reading; only this may be dropped."""
-        self._allowance, self._counted_at = float(WEATHER_BURST), time.monotonic()
+        self._allowance = float(WEATHER_BURST)
+        self._counted_at = time.monotonic()
 
     def put(self, arrival: Arrival) -> int:
         """Returns how many older weather messages made way."""
@@ -57,7 +60,8 @@ class Inbox:
         if queue[0].is_weather:
             now = time.monotonic()
             earned = (now - self._counted_at) * WEATHER_PER_S
-            self._allowance, self._counted_at = min(self._allowance + earned, WEATHER_BURST), now
+            self._allowance = min(self._allowance + earned, WEATHER_BURST)
+            self._counted_at = now
             if self._allowance < 1:
                 return None
             self._allowance -= 1

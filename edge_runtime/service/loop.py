@@ -36,6 +36,7 @@ _TURN_S = 0.02
 _MOST_WAITING_BYTES = 4_000_000
 _NOTABLE_JUMP_S = 60
 _REPEATS = 3
+_BETWEEN_REPEATS_S = 3  # for Home Assistant to subscribe
 
 
 def serve(config: Path) -> None:
@@ -45,11 +46,14 @@ def serve(config: Path) -> None:
 
 class Service:
     def __init__(self, device: Device, config: Path) -> None:
-        self._device, self._stale_after_s = device, device.stale_after_hours * HOUR
-        self._waiter, self._notifier = Waiter(), Notifier()
+        self._device = device
+        self._stale_after_s = device.stale_after_hours * HOUR
+        self._waiter = Waiter()
+        self._notifier = Notifier()
         self._presence = Presence(device)
         self._link = Link(device.broker, client_id(device, config), self, self._waiter.wake)
-        self._store, self._outbox = Store(), Outbox()
+        self._store = Store()
+        self._outbox = Outbox()
         self._roster = Roster(device, self._store)
         self._node = None
         if device.sparkplug:
@@ -69,9 +73,12 @@ class Service:
         self._schedule = Schedule(self._roster.sites.values())
         self._inboxes: dict[Site, Inbox] = defaultdict(Inbox)
         self._busy: dict[Site, Inbox] = {}
-        self._waiting_bytes = self._fault_count = 0
+        self._waiting_bytes = 0
+        self._fault_count = 0
         self._reloading: Iterator[Site] | None = None
-        self._is_leaving, self._repeat_at, self._repeats_left = False, 0.0, 0
+        self._is_leaving = False
+        self._repeat_at = 0.0
+        self._repeats_left = 0
         assistant = device.home_assistant
         self._birth_topic = f"{assistant.discovery_prefix}/status" if assistant else None
 
@@ -135,7 +142,8 @@ class Service:
 
     def _serve_inboxes(self) -> float:
         """One message per site and round, so that a flooded site delays no other."""
-        deadline, served = time.monotonic() + _TURN_S, True
+        deadline = time.monotonic() + _TURN_S
+        served = True
         while served and self._busy:
             served = False
             for site in list(self._busy):
@@ -166,15 +174,18 @@ class Service:
         except Exception as error:  # whatever one message does, the service goes on
             if not isinstance(error, InputError):
                 log.exception("%s: unexpected failure", arrival.topic)
-            site.counts.rejected += arrival.is_weather
-            site.counts.meter_rejected += arrival.role in ("meter", "curtailment")
+            if arrival.is_weather:
+                site.counts.rejected += 1
+            elif arrival.role in ("meter", "curtailment"):
+                site.counts.meter_rejected += 1
             site.troubles.report(f"{arrival.topic}: {error}")
             self._schedule.soon(site)
         self._outbox.flush(self._link)
 
     def _reload(self) -> float:
         if self._waiter.reload_requested:
-            self._waiter.reload_requested, self._reloading = False, self._roster.reload()
+            self._waiter.reload_requested = False
+            self._reloading = self._roster.reload()
         if self._reloading is None:
             return _LONGEST_SLEEP_S
         if site := next(self._reloading, None):
@@ -192,7 +203,8 @@ class Service:
                 self._outbox.repeat(self._birth_topic.removesuffix("status"))
             self._outbox.repeat(self._device.prefix, "/home_assistant")
             self._presence.announce(self._link)
-            self._repeat_at, self._repeats_left = time.monotonic() + 3, self._repeats_left - 1
+            self._repeat_at = time.monotonic() + _BETWEEN_REPEATS_S
+            self._repeats_left = self._repeats_left - 1
 
     def _follow_clock(self) -> None:
         if jump_s := self._schedule.clock_jump_s():
@@ -203,7 +215,8 @@ class Service:
 
     def _refresh_due_sites(self) -> None:
         faults = sum(len(link.refused) for link in self._links) + len(self._store.failures)
-        faults += bool(self._presence.warning)
+        if self._presence.warning:
+            faults += 1
         if faults != self._fault_count:
             self._fault_count = faults
             for site in self._roster.sites.values():
@@ -219,7 +232,8 @@ class Service:
                 site.troubles.report(f"{site.name}: an output failed ({error})")
 
     def _status(self, site: Site, now: float) -> StatusPayload:
-        own, device = f"{site_topic(self._device, site.name)}/", f"/{escape(site.name)}"
+        own = f"{site_topic(self._device, site.name)}/"
+        device = f"/{escape(site.name)}"
         refused = (
             f"{topic}: {cause.text}"
             for link in self._links

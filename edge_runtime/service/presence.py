@@ -14,8 +14,10 @@ _BETWEEN_ANSWERS_S = 60
 class Presence:
     def __init__(self, device: Device) -> None:
         self.will = Message(online_topic(device), b"offline")
-        self._id, self._has_twin = device.id, False
-        self._echoes_due, self._answered_at = 0, -math.inf
+        self._id = device.id
+        self._has_twin = False
+        self._echoes_due = 0
+        self._answered_at = -math.inf
 
     @property
     def warning(self) -> str | None:
@@ -27,19 +29,22 @@ class Presence:
         )
 
     def connected(self, link: Link) -> None:
-        self._has_twin, self._echoes_due = False, 0
+        self._has_twin = False
+        self._echoes_due = 0
         link.subscribe_if_allowed(self.will.topic)
         self.announce(link)
 
     def announce(self, link: Link) -> None:
-        self._echoes_due += link.publish(self.will._replace(payload=b"online"))
+        if link.publish(self.will._replace(payload=b"online")):
+            self._echoes_due += 1
 
     def received(self, payload: bytes, link: Link) -> None:
         """For a message that is not retained. The answer lets the twin notice too."""
         if payload == b"online" and self._echoes_due:
             self._echoes_due -= 1
             return
-        had_twin, self._has_twin = self._has_twin, payload == b"online"
+        had_twin = self._has_twin
+        self._has_twin = payload == b"online"
         if had_twin != self._has_twin or time.monotonic() - self._answered_at > _BETWEEN_ANSWERS_S:
             self._answered_at = time.monotonic()
             self.announce(link)

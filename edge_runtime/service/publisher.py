@@ -23,7 +23,9 @@ class Publisher:
     def __init__(
         self, device: Device, outbox: Outbox, viewers: Sequence[Callable[[View], None]]
     ) -> None:
-        self._device, self._outbox, self._viewers = device, outbox, viewers
+        self._device = device
+        self._outbox = outbox
+        self._viewers = viewers
         self._of_publication: list[Callable[[str, Publication], list[Message]]] = [
             json_topics.messages
         ]
@@ -38,7 +40,8 @@ class Publisher:
         if device.home_assistant:
             from edge_runtime.consumers import home_assistant
 
-            prefix, online = device.home_assistant.discovery_prefix, online_topic(device)
+            prefix = device.home_assistant.discovery_prefix
+            online = online_topic(device)
             self._of_moment.append(lambda view: home_assistant.messages(view, prefix, online))
             self._of_moment.append(home_assistant.curve_messages)
         for program, settings in (("emhass", device.emhass), ("eos", device.eos)):
@@ -54,7 +57,8 @@ class Publisher:
         """The one output that cannot wait."""
         if (publication := site.publication) is None:
             return
-        forecast, now = publication.forecast, time.time()
+        forecast = publication.forecast
+        now = time.time()
         part = window(forecast.grid, now, site.entry.horizon_hours)
         sent, sent_part = self._forecast_sent.get(site.name, (None, None))
         if sent == site.forecast_revision and (part == sent_part or now >= forecast.grid.end):
@@ -65,7 +69,8 @@ class Publisher:
 
     def everything(self, site: Site, status: StatusPayload, now: float) -> None:
         self.forecast(site)
-        topic, put = site_topic(self._device, site.name), self._outbox.put
+        topic = site_topic(self._device, site.name)
+        put = self._outbox.put
         if site.publication and self._rest_sent.get(site.name) is not site.publication:
             self._rest_sent[site.name] = site.publication
             for output in self._of_publication:

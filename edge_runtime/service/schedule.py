@@ -8,7 +8,9 @@ from edge_runtime.sites.site import Site
 from edge_runtime.sites.status import weather_age_s
 
 _AFTER_FORECAST_S = 0.01  # the forecast reaches its subscribers before the lesser outputs start
-_HEARTBEAT_S, _HEARTBEAT_PER_SITE_S = 60.0, 0.6
+_HEARTBEAT_S = 60.0
+_HEARTBEAT_PER_SITE_S = 0.6
+_PAST_THE_EDGE_S = 0.005  # so that a refresh never comes just before its time
 
 
 class Schedule:
@@ -31,7 +33,7 @@ class Schedule:
             waits.append(site.publication.timeline.grid.next_edge(now) - now)
         if (age_s := weather_age_s(site, now)) is not None and age_s < stale_after_s:
             waits.append(stale_after_s - age_s)
-        self._due[site] = time.monotonic() + min(waits) + 0.005
+        self._due[site] = time.monotonic() + min(waits) + _PAST_THE_EDGE_S
 
     def due(self, budget_s: float) -> Iterator[Site]:
         """The caller must plan each site again with `later`."""
@@ -51,5 +53,6 @@ class Schedule:
     def clock_jump_s(self) -> float:
         """How far the wall clock has been set since the last call; 0 for less than a second."""
         offset = time.time() - time.monotonic()
-        jump_s, self._clock_offset = offset - self._clock_offset, offset
+        jump_s = offset - self._clock_offset
+        self._clock_offset = offset
         return jump_s if abs(jump_s) > 1 else 0.0

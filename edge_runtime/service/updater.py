@@ -13,7 +13,8 @@ from edge_runtime.updates.receiver import Receiver
 
 class Updater:
     def __init__(self, device: Device, settings: Updates, link: Link) -> None:
-        self._device, self._link = device, link
+        self._device = device
+        self._link = link
         self._keys = read_public_keys(settings.public_key_file)
         self._receivers: dict[str, Receiver] = {}
 

@@ -145,7 +145,10 @@ def load_device(path: Path, of_the_service: bool = False, kind: type[Device] = D
         given = {key: getattr(table, key) for key in keys if getattr(table, key)}
         return {key: str(folder / os.path.expanduser(value)) for key, value in given.items()}
 
-    broker, feed, opcua, updates = device.broker, device.feed, device.opcua, device.updates
+    broker = device.broker
+    feed = device.feed
+    opcua = device.opcua
+    updates = device.updates
     broker_files = located(broker, "password_file", "ca_file", "cert_file", "key_file")
     device = replace(
         device,

@@ -9,6 +9,7 @@ from edge_runtime.errors import InputError, blame
 from edge_runtime.system.file_io import read_bytes
 
 CREDENTIAL_STORE = "/etc/credstore"
+_MOST_FILE_BYTES = 60_000  # far above any password or key
 
 
 def secret_path(file: str | None, credential: str | None) -> str | None:
@@ -33,4 +34,4 @@ def read_secret(file: str | None, credential: str | None) -> str | None:
     if (path := secret_path(file, credential)) is None:
         return None
     with blame(path):
-        return unicode_text(read_bytes(Path(path), 60_000)).rstrip("\r\n")
+        return unicode_text(read_bytes(Path(path), _MOST_FILE_BYTES)).rstrip("\r\n")

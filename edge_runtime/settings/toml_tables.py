@@ -14,6 +14,7 @@ from edge_runtime.system.file_io import read_bytes
 
 FORMAT = 1
 T = TypeVar("T")
+_MOST_FILE_BYTES = 1_000_000  # room for thousands of sites
 
 
 class Table(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
@@ -22,7 +23,7 @@ class Table(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=Tru
 
 def load_toml(path: Path, kind: type[T]) -> T:
     with blame(path):
-        text = unicode_text(read_bytes(path, 1_000_000))
+        text = unicode_text(read_bytes(path, _MOST_FILE_BYTES))
         try:
             document = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:

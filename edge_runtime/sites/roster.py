@@ -44,7 +44,8 @@ class Roster:
         self.routes: dict[str, list[tuple[Site, Role]]] = {}
         """The sites that listen to a topic, and what it brings them."""
         self.unloaded: dict[SiteEntry, str] = {}
-        self._device, self._store = device, store
+        self._device = device
+        self._store = store
         self._add(device.sites)
         if not self.sites:
             raise InputError(next(iter(self.unloaded.values())))

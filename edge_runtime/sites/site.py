@@ -76,7 +76,8 @@ class Site:
 
     def take_reading(self, payload: bytes, now: float, topic: str | None = None) -> bool:
         """True if the status may have changed, as when the reading closed an interval."""
-        metering, card = self.metering, self.model.card
+        metering = self.metering
+        card = self.model.card
         is_first = metering.last_reading is None
         was_ahead = metering.clock.is_ahead
         old_correction = self.tracker.correction
@@ -166,7 +167,8 @@ class Site:
         self.tracker.note_nowcast(self.publication.timeline)
 
     def _corrected(self, newest: NewestWeather, now: float) -> Publication:
-        tracker, outlook = self.tracker, newest.outlook
+        tracker = self.tracker
+        outlook = newest.outlook
         timeline = tracker.with_nowcast(tracker.day_ahead(outlook.timeline))
         corrections = timeline.flags[len(outlook.timeline.flags) :]  # each appends its flag
         forecast = outlook.newest

@@ -19,6 +19,7 @@ from edge_runtime.errors import InputError
 
 FORMAT = 1
 _SEGMENTS = 20
+_MISDATED_S = 35 * DAY  # further ahead than any forecast reaches
 
 
 class Record(msgspec.Struct, array_like=True):
@@ -30,7 +31,8 @@ class Record(msgspec.Struct, array_like=True):
 
 class History:
     def __init__(self, folder: Path, most_bytes: int) -> None:
-        self.folder, self._most_bytes = folder, most_bytes
+        self.folder = folder
+        self._most_bytes = most_bytes
         self._segment: Path | None = None
 
     def append(self, start: int, step: int, columns: dict[str, list[float | None]]) -> Path | None:
@@ -38,7 +40,8 @@ class History:
         if not self._most_bytes:
             return None
         body = msgspec.json.encode(Record(FORMAT, start, step, columns))
-        segment, self._segment = self._segment or self._open_segment(), None
+        segment = self._segment or self._open_segment()
+        self._segment = None  # after a failed write, the folder is looked at afresh
         with segment.open("ab") as file:
             file.write(b"\n%08x %s" % (zlib.crc32(body), body))
             if file.tell() < self._most_bytes / _SEGMENTS:
@@ -50,7 +53,9 @@ class History:
         files = segments(self.folder)
         sizes = [segment.stat().st_size for segment in files]
         share = self._most_bytes / _SEGMENTS
-        number = int(files[-1].stem) + (sizes[-1] >= share) if files else 0
+        number = int(files[-1].stem) if files else 0
+        if files and sizes[-1] >= share:
+            number += 1
         while len(files) > 1 and sum(sizes) + 2 * share > self._most_bytes:
             files.pop(0).unlink()
             sizes.pop(0)
@@ -82,7 +87,9 @@ def settled_weather(weather: Weather, card: Card, recorded_until: int, time_s: f
     """The rows not yet recorded whose local day has begun, so that no day-ahead news can come."""
     zone = time_zone(card.timezone)
     midnight = local_midnight(local_date(time_s, zone) + timedelta(days=1), zone)
-    if recorded_until > weather.grid.end + 35 * DAY:  # a misdated message must not stop the record
+    if (
+        recorded_until > weather.grid.end + _MISDATED_S
+    ):  # a misdated message must not stop the record
         recorded_until = 0
     return weather.between(recorded_until, midnight)
 

@@ -12,6 +12,7 @@ from edge_runtime.system.file_io import read_bytes, write_atomically
 FORMAT = 1
 _HEADER = b"nnqf-pushed %d %08x\n"
 _MOST_BYTES = 20_000_000
+_MOST_MODEL_BYTES = 64_000_000
 
 
 class Pushed(msgspec.Struct):
@@ -29,13 +30,14 @@ def mark_of(installed: str) -> str:
         facts = Path(installed).stat()
     except OSError:
         return ""
-    content = zlib.crc32(read_bytes(Path(installed), 64_000_000))
+    content = zlib.crc32(read_bytes(Path(installed), _MOST_MODEL_BYTES))
     return f"{facts.st_mtime_ns} {content:08x}"
 
 
 def load_pushed(folder: Path, installed: str) -> Pushed:
     """Raises InputError if the file is there and unusable."""
-    path, plain = folder / "pushed-model", Pushed(mark_of(installed), None)
+    path = folder / "pushed-model"
+    plain = Pushed(mark_of(installed), None)
     if not os.path.exists(path):
         return plain
     with blame(path):

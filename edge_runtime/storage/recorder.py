@@ -16,7 +16,8 @@ from edge_runtime.storage.store import Store
 class Recorder:
     def __init__(self, folder: Path, most_bytes: int, store: Store) -> None:
         self.recorded_until = 0
-        self._history, self._store = History(folder, most_bytes), store
+        self._history = History(folder, most_bytes)
+        self._store = store
 
     def weather(self, remembered: Weather, card: Card, time_s: float) -> None:
         settled = settled_weather(remembered, card, self.recorded_until, time_s)

@@ -21,6 +21,8 @@ SYNC_EVERY_S = 5.0
 _HEADER = b"nnqf-state %d %08x\n"
 _MOST_BYTES = 8_000_000
 T = TypeVar("T")
+_BEFORE_SYNC_S = 0.05  # the forecast leaves first
+_LAST_SYNC_S = 20  # the longest that a stop waits for the disk
 
 
 class Store:
@@ -29,7 +31,8 @@ class Store:
         """Why a file could not be written, until it can again."""
         self._unsynced: dict[Path, bool] = {}
         self._lock = threading.Lock()
-        self._pending, self._closing = threading.Event(), threading.Event()
+        self._pending = threading.Event()
+        self._closing = threading.Event()
         self._thread = threading.Thread(target=self._sync_forever, daemon=True)
         self._thread.start()
 
@@ -87,7 +90,7 @@ class Store:
     def close(self) -> None:
         self._closing.set()
         self._pending.set()
-        self._thread.join(timeout=20)
+        self._thread.join(timeout=_LAST_SYNC_S)
 
     def _sync_later(self, path: Path, staged: bool) -> None:
         with self._lock:
@@ -96,10 +99,11 @@ class Store:
 
     def _sync_forever(self) -> None:
         while self._pending.wait():
-            closing = self._closing.wait(0.05)  # the forecast leaves first
+            closing = self._closing.wait(_BEFORE_SYNC_S)
             with self._lock:
                 self._pending.clear()
-                batch, self._unsynced = self._unsynced, {}
+                batch = self._unsynced
+                self._unsynced = {}
             for path, staged in batch.items():
                 try:
                     self._sync(path, staged)

@@ -14,7 +14,8 @@ from typing import Any
 from edge_runtime.errors import InputError
 
 log = logging.getLogger(__name__)
-MOST_CONNECTIONS, MOST_REQUEST_BYTES = 32, 8192
+MOST_CONNECTIONS = 32
+MOST_REQUEST_BYTES = 8192
 _REST_PER_WORK = 4
 Exchange = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[bool]]
 """Reads one request and answers it. True if the connection stays."""
@@ -53,7 +54,8 @@ class Pace:
         self._free_at = 0.0
 
     def rest_s(self) -> float:
-        spent_s, now = time.thread_time(), time.monotonic()
+        spent_s = time.thread_time()
+        now = time.monotonic()
         worked_s = 0.0 if self._spent_s is None else spent_s - self._spent_s
         self._spent_s = spent_s
         self._free_at = max(self._free_at, now) + min(_REST_PER_WORK * worked_s, 1.0)
@@ -69,7 +71,8 @@ def serve_streams(table: str, host: str, port: int, exchange: Exchange, patience
         if len(writers) >= MOST_CONNECTIONS:
             del writers[silent := next(iter(writers))]
             silent.transport.abort()
-        writers[writer], stays = None, True
+        writers[writer] = None
+        stays = True
         writer.transport.set_write_buffer_limits(0)
         try:
             while stays:

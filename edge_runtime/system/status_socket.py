@@ -19,6 +19,8 @@ import msgspec
 from edge_runtime.core.presenting.payloads import StatusPayload
 
 log = logging.getLogger(__name__)
+_ANSWER_S = 0.5  # the service's loop waits this long for a reader
+_ASK_S = 5
 
 
 class Report(msgspec.Struct):
@@ -58,14 +60,14 @@ def answer(server: socket.socket, report: Callable[[], Report]) -> None:
     with contextlib.suppress(OSError), server.accept()[0] as peer:
         _, user, _ = struct.unpack("3i", peer.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
         if user in (0, os.getuid()):
-            peer.settimeout(0.5)
+            peer.settimeout(_ANSWER_S)
             peer.sendall(msgspec.json.encode(report()))
 
 
 def ask(config: Path) -> Report:
     """Raises OSError if the service does not answer."""
     with socket.socket(socket.AF_UNIX) as connection:
-        connection.settimeout(5)
+        connection.settimeout(_ASK_S)
         connection.connect(_address(config))
         data = b"".join(iter(lambda: connection.recv(65536), b""))
     if not data:
@@ -84,7 +86,7 @@ def describe(report: Report) -> str:
             weather = f"weather {site.weather_age_s / 3600:.1f} h old, until {site.valid_until}"
         lines.append(f"{site.site:{width}}  {site.state:8}  {weather}  {' '.join(site.flags)}")
         if last := site.last_reading:
-            limited = ", curtailed" * last.curtailed
+            limited = ", curtailed" if last.curtailed else ""
             lines.append(
                 f"  last reading: {last.value:g} {last.unit} at {last.time}{limited}, "
                 f"from {last.topic}"

@@ -6,6 +6,8 @@ import os
 import socket
 import time
 
+_FEEDS_PER_TIMEOUT = 4  # so that one slow turn does not end the service
+
 
 class Notifier:
     def __init__(self) -> None:
@@ -14,7 +16,7 @@ class Notifier:
         microseconds = os.environ.get("WATCHDOG_USEC", "")
         for_us = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
         wanted = address and for_us and microseconds.isdigit() and int(microseconds)
-        self.watchdog_s = int(microseconds) / 4e6 if wanted else math.inf
+        self.watchdog_s = int(microseconds) / (1e6 * _FEEDS_PER_TIMEOUT) if wanted else math.inf
         self._fed_at = time.monotonic()
 
     def send(self, text: str) -> None:

@@ -11,9 +11,14 @@ from edge_runtime.core.presenting.scalars import further_scalars, scalars
 from edge_runtime.core.presenting.view import View
 from edge_runtime.core.quantiles import TAG_LEVELS
 
-VERSION, POINTS, NO_NUMBER = 1, 400, 0xFFFFFFFF
-HEARTBEAT, CHANGE, WEATHER_AGE = 1, 3, 4
-_SCALARS_AT, _CURVES_AT = 20, 200
+VERSION = 1
+POINTS = 400
+NO_NUMBER = 0xFFFFFFFF
+HEARTBEAT = 1
+CHANGE = 3
+WEATHER_AGE = 4
+_SCALARS_AT = 20
+_CURVES_AT = 200
 SIZE = _CURVES_AT + 2 * POINTS * len(TAG_LEVELS)
 _TYPES = {"uint16": ">u2", "uint32": ">u4", "float32": ">f4"}
 
@@ -29,13 +34,18 @@ def fields(view: View) -> Iterator[Field]:
     """The three that move by themselves are left at 0."""
     forecast = view.publication.timeline if view.publication else None
     curves = np.full((POINTS, len(TAG_LEVELS)), np.nan)
-    start, step, count, capacity_kw = NO_NUMBER, 0xFFFF, 0, math.nan
+    start = NO_NUMBER
+    step = 0xFFFF
+    count = 0
+    capacity_kw = math.nan
     if forecast:
         grid = forecast.grid
         first = grid.row(view.now - grid.step + 1e-3)
         ahead = forecast.power_kw[first : first + POINTS, list(TAG_LEVELS.values())]
-        curves[: len(ahead)], count = ahead, len(ahead)
-        start, step = min(grid.start + first * grid.step, NO_NUMBER), forecast.card.step_minutes
+        curves[: len(ahead)] = ahead
+        count = len(ahead)
+        start = min(grid.start + first * grid.step, NO_NUMBER)
+        step = forecast.card.step_minutes
         capacity_kw = forecast.card.capacity_kw
     yield Field(0, "uint16", f"Version of this map: {VERSION}", [VERSION])
     yield Field(HEARTBEAT, "uint16", "Heartbeat: seconds, renewed every 2 s or sooner; wraps", [0])
@@ -50,7 +60,9 @@ def fields(view: View) -> Iterator[Field]:
     yield Field(10, "float32", "Capacity, kW", [capacity_kw])
     numbers = [s for s in (*scalars(view), *further_scalars(view)) if s.unit != "min"]
     for index, scalar in enumerate(numbers):
-        address, name, known = _SCALARS_AT + 2 * index, "/".join(scalar.path), scalar.known
+        address = _SCALARS_AT + 2 * index
+        name = "/".join(scalar.path)
+        known = scalar.known
         if scalar.unit == "time":
             yield Field(
                 address, "uint32", f"{name}, Unix seconds", [min(known or NO_NUMBER, NO_NUMBER)]

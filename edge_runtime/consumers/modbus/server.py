@@ -17,7 +17,9 @@ from edge_runtime.settings.listeners import Modbus
 from edge_runtime.system.listening import serve_streams
 
 _RESPONSES = {3: ReadHoldingRegistersResponse, 4: ReadInputRegistersResponse}
-_MOST_REGISTERS, _LONGEST_FRAME, _PATIENCE_S = 125, 254, 3600.0
+_MOST_REGISTERS = 125  # in one read, by the standard
+_LONGEST_FRAME = 254  # bytes after the length field, by the standard
+_PATIENCE_S = 3600.0  # a client may poll seldom on one connection
 
 
 class _Unit(NamedTuple):
@@ -32,7 +34,8 @@ def start(settings: Modbus, board: Board) -> None:
 
 class _Server:
     def __init__(self, board: Board) -> None:
-        self._board, self._units = board, dict[int, _Unit]()
+        self._board = board
+        self._units = dict[int, _Unit]()
         self._framer = FramerSocket(DecodePDU(is_server=True))
 
     async def exchange(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bool:
@@ -72,7 +75,9 @@ class _Server:
         old = self._units.get(number)
         if view and (old is None or old.view is not view):
             image = registers.image(view)
-            # A random start, so that a restart is a change too.
-            change = old.change + (image != old.image) if old else int.from_bytes(os.urandom(2))
+            if old is None:  # a random start, so that a restart is a change too
+                change = int.from_bytes(os.urandom(2))
+            else:
+                change = old.change if image == old.image else old.change + 1
             self._units[number] = _Unit(view, image, change)
         return self._units.get(number)

@@ -12,6 +12,8 @@ from edge_runtime.settings.listeners import OpcUa
 from edge_runtime.settings.secrets import read_secret, secret_path
 from edge_runtime.system.file_io import read_bytes
 
+_MOST_FILE_BYTES = 60_000  # far above any certificate or key
+
 
 class Credentials(NamedTuple):
     password: str | None
@@ -28,7 +30,7 @@ def read_credentials(settings: OpcUa) -> Credentials:
     if not (key_file := secret_path(settings.key_file, settings.key_credential)):
         return Credentials(password)
     public, private = (
-        read_bytes(Path(str(file)), 60_000) for file in (settings.cert_file, key_file)
+        read_bytes(Path(str(file)), _MOST_FILE_BYTES) for file in (settings.cert_file, key_file)
     )
     try:
         load: Any = (

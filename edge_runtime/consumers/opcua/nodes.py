@@ -28,7 +28,9 @@ _UNITS = {"kW": ("KWT", "kilowatt"), "kWh": ("KWH", "kilowatt hour"), "min": ("M
 
 class SiteNodes:
     def __init__(self, server: Server, namespace: int, site: str) -> None:
-        self._server, self._namespace, self._site = server, namespace, site
+        self._server = server
+        self._namespace = namespace
+        self._site = site
         self._written: dict[str, object] = {}
         self.view: View | None = None
 
@@ -52,7 +54,8 @@ class SiteNodes:
         name = ua.QualifiedName(self._site, self._namespace)
         site = await self._server.nodes.objects.add_object(self._id(""), name)
         for value in values(view):
-            kind, is_array = _TYPES[value.kind], value.kind in ("numbers", "times")
+            kind = _TYPES[value.kind]
+            is_array = value.kind in ("numbers", "times")
             empty = [] if is_array else ua.get_default_value(ua.VariantType[kind])
             variable = await site.add_variable(
                 self._id(value.name),

@@ -18,8 +18,16 @@ from edge_runtime.system.listening import MOST_CONNECTIONS, Pace, binding, start
 
 log = logging.getLogger(__name__)
 NAMESPACE = "urn:nnqf-edge"
-_MOST_REQUEST_BYTES, _MOST_UNSENT_BYTES, _LOOK_EVERY_S = 131_072, 8_000_000, 0.1
+_MOST_REQUEST_BYTES = 131_072
+_MOST_UNSENT_BYTES = 8_000_000
+_LOOK_EVERY_S = 0.1
 _ENCRYPTED = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
+# These bound the memory that clients can take.
+_MOST_CHUNKS = 16  # of one request
+_SUBSCRIPTIONS_PER_CONNECTION = 4
+_MOST_PENDING_MESSAGES = 100  # on one connection
+_MOST_QUEUED_VALUES = 20  # of one item, or unacknowledged in one subscription
+_ACTIVATION_S = 10  # for a new connection to log in
 
 
 class _BoundedProtocol(binary_server_asyncio.OPCUAProtocol):  # type: ignore[misc]
@@ -87,11 +95,15 @@ async def _start(settings: OpcUa, credentials: Credentials, board: Board) -> Non
     server.set_identity_tokens(
         [ua.UserNameIdentityToken if settings.username else ua.AnonymousIdentityToken]
     )
-    server.limits.max_message_size, server.limits.max_chunk_count = _MOST_REQUEST_BYTES, 16
+    server.limits.max_message_size = _MOST_REQUEST_BYTES
+    server.limits.max_chunk_count = _MOST_CHUNKS
     inner = server.iserver
-    inner.max_connections, inner.max_subscriptions = MOST_CONNECTIONS, 4 * MOST_CONNECTIONS
-    inner.max_pending_activation_seconds, inner.max_pending_messages_per_connection = 10, 100
-    inner.max_monitored_item_queue_size = inner.max_unacked_messages_per_subscription = 20
+    inner.max_connections = MOST_CONNECTIONS
+    inner.max_subscriptions = _SUBSCRIPTIONS_PER_CONNECTION * MOST_CONNECTIONS
+    inner.max_pending_activation_seconds = _ACTIVATION_S
+    inner.max_pending_messages_per_connection = _MOST_PENDING_MESSAGES
+    inner.max_monitored_item_queue_size = _MOST_QUEUED_VALUES
+    inner.max_unacked_messages_per_subscription = _MOST_QUEUED_VALUES
     namespace = await server.register_namespace(NAMESPACE)
     await server.start()
     _TASKS.append(asyncio.create_task(_follow(server, namespace, board)))

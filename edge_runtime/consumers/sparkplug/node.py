@@ -25,6 +25,7 @@ from edge_runtime.storage.store import Store
 
 log = logging.getLogger(__name__)
 _LONGEST_COMMAND = 10_000
+_SEQUENCE_NUMBERS = 256  # seq and bdSeq wrap here, by the standard
 
 
 class _HostState(msgspec.Struct):
@@ -79,12 +80,14 @@ class Node:
         return node
 
     def will(self) -> Message:
-        self._bd_seq = self.link.connects_sent % 256
+        self._bd_seq = self.link.connects_sent % _SEQUENCE_NUMBERS
         return self._death()
 
     def connected(self) -> None:
-        self._born, self._birth_due = False, True
-        self._host_online, self._host_has_left = not self._host_topic, False
+        self._born = False
+        self._birth_due = True
+        self._host_online = not self._host_topic
+        self._host_has_left = False
         self.link.subscribe([self._topic("NCMD"), *filter(None, [self._host_topic])])
 
     def received(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -99,9 +102,11 @@ class Node:
             log.warning("%s: ignored (%s); send a Sparkplug 3.0 payload", topic, error)
             return
         if state.online and state.timestamp >= self._state_time:
-            self._host_online, self._online_time = True, state.timestamp
+            self._host_online = True
+            self._online_time = state.timestamp
         elif not state.online and state.timestamp >= self._online_time:
-            self._host_online, self._host_has_left = False, self._born
+            self._host_online = False
+            self._host_has_left = self._born
         self._state_time = max(self._state_time, state.timestamp)
 
     def show(self, view: View) -> None:
@@ -112,14 +117,17 @@ class Node:
         """Only the newest values wait, however long the broker is slow or away."""
         if self._saved_connects != self.link.connects_sent:
             self._saved_connects = self.link.connects_sent
-            self._save(_Saved(self._saved_connects % 256))
+            self._save(_Saved(self._saved_connects % _SEQUENCE_NUMBERS))
         if self._host_has_left:  # even if it is back already
             self.close()
         if not self._host_online or not self.link.has_room:
             return
         if self._birth_due or self._lessons != self.link.limits.lessons:  # a birth may be lost
-            self._born, self._birth_due, self._seq = True, False, 0
-            self._sent, self._unsent = {}, dict.fromkeys(self._views)
+            self._born = True
+            self._birth_due = False
+            self._seq = 0
+            self._sent = {}
+            self._unsent = dict.fromkeys(self._views)
             self._lessons = self.link.limits.lessons
             rebirth = Metric(wire.REBIRTH, Kind.BOOLEAN, False)
             self._send(self._encoded(self._topic("NBIRTH"), [self._bd_seq_metric(), rebirth], True))
@@ -137,13 +145,16 @@ class Node:
 
     def _report(self, view: View) -> None:
         """Above the packet limit the largest arrays become null, so that the rest stays current."""
-        limits, sent = self.link.limits, self._sent.get(view.site)
+        limits = self.link.limits
+        sent = self._sent.get(view.site)
         birth_topic, topic = (f"{self._topic(k)}/{escape(view.site)}" for k in ("DBIRTH", "DDATA"))
         metrics = list(device_metrics(view))
         whole = birth = self._encoded(birth_topic, metrics, True)
         doubted = limits.is_doubtful(whole.size) and view.publication is not None
+        is_whole = True
         for unwanted in (lambda m: m.name == QUANTILES, lambda m: isinstance(m.value, bytes)):
-            if limits.objection("", birth.size, False) or (doubted and birth is whole):
+            if limits.objection("", birth.size, False) or (doubted and is_whole):
+                is_whole = False
                 metrics = [
                     m._replace(value=None, quality=Quality.ABSENT) if unwanted(m) else m
                     for m in metrics
@@ -152,7 +163,7 @@ class Node:
         changed = [metric for metric in metrics if hash(metric) not in (sent or ())]
         if changed and self._send(birth if sent is None else self._encoded(topic, changed, False)):
             self._sent[view.site] = set(map(hash, metrics))
-        if birth is whole:
+        if is_whole:
             self.link.refused.pop(f"the arrays of {topic}", None)
         else:
             cause = limits.objection("", whole.size, False)
@@ -167,7 +178,8 @@ class Node:
 
     def _send(self, message: Message) -> bool:
         sent = self.link.publish(message)
-        self._seq = (self._seq + sent) % 256
+        if sent:
+            self._seq = (self._seq + 1) % _SEQUENCE_NUMBERS
         return sent
 
     def _death(self) -> Message:

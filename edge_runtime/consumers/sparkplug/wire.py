@@ -23,6 +23,46 @@ class Kind(IntEnum):
     DATETIME_ARRAY = 34
 
 
+class _PayloadField(IntEnum):
+    """This and the next three are the field numbers of sparkplug_b.proto."""
+
+    TIMESTAMP = 1
+    METRICS = 2
+    SEQ = 3
+
+
+class _MetricField(IntEnum):
+    NAME = 1
+    TIMESTAMP = 3
+    DATATYPE = 4
+    IS_NULL = 7
+    PROPERTIES = 9
+    INT = 10
+    LONG = 11
+    DOUBLE = 13
+    BOOLEAN = 14
+    STRING = 15
+    BYTES = 16
+
+
+class _PropertySetField(IntEnum):
+    KEYS = 1
+    VALUES = 2
+
+
+class _PropertyField(IntEnum):
+    TYPE = 1
+    INT = 3
+    STRING = 8
+
+
+_WHOLE_NUMBERS = {
+    Kind.INT32: _MetricField.INT,
+    Kind.INT64: _MetricField.LONG,
+    Kind.BOOLEAN: _MetricField.BOOLEAN,
+}
+
+
 class Metric(NamedTuple):
     name: str
     kind: Kind
@@ -33,34 +73,43 @@ class Metric(NamedTuple):
 
 def encode(time_ms: int, metrics: Iterable[Metric], seq: int | None, declare: bool) -> bytes:
     """`declare` adds what only a birth carries: the engineering units."""
-    body = b"".join(_nested(2, _metric(metric, time_ms, declare)) for metric in metrics)
-    return _number(1, time_ms) + body + (b"" if seq is None else _number(3, seq))
+    body = b"".join(
+        _nested(_PayloadField.METRICS, _metric(metric, time_ms, declare)) for metric in metrics
+    )
+    tail = b"" if seq is None else _number(_PayloadField.SEQ, seq)
+    return _number(_PayloadField.TIMESTAMP, time_ms) + body + tail
 
 
 def _metric(metric: Metric, time_ms: int, declare: bool) -> bytes:
     properties = {}
     if metric.quality is not None:
-        properties["Quality"] = _number(1, Kind.INT32) + _number(3, metric.quality)
+        properties["Quality"] = _number(_PropertyField.TYPE, Kind.INT32)
+        properties["Quality"] += _number(_PropertyField.INT, metric.quality)
     if metric.unit and declare:
-        properties["engUnit"] = _number(1, Kind.STRING) + _nested(8, metric.unit.encode())
-    encoded = _nested(1, metric.name.encode()) + _number(3, time_ms) + _number(4, metric.kind)
+        properties["engUnit"] = _number(_PropertyField.TYPE, Kind.STRING)
+        properties["engUnit"] += _nested(_PropertyField.STRING, metric.unit.encode())
+    encoded = _nested(_MetricField.NAME, metric.name.encode())
+    encoded += _number(_MetricField.TIMESTAMP, time_ms) + _number(
+        _MetricField.DATATYPE, metric.kind
+    )
     if properties:
-        keys = b"".join(_nested(1, key.encode()) for key in properties)
-        encoded += _nested(9, keys + b"".join(_nested(2, v) for v in properties.values()))
+        keys = b"".join(_nested(_PropertySetField.KEYS, key.encode()) for key in properties)
+        values = b"".join(_nested(_PropertySetField.VALUES, v) for v in properties.values())
+        encoded += _nested(_MetricField.PROPERTIES, keys + values)
     return encoded + _value(metric)
 
 
 def _value(metric: Metric) -> bytes:
     value = metric.value
     if value is None:
-        return _number(7, 1)
+        return _number(_MetricField.IS_NULL, 1)
     if isinstance(value, bytes):
-        return _nested(16, value)
+        return _nested(_MetricField.BYTES, value)
     if isinstance(value, str):
-        return _nested(15, value.encode())
+        return _nested(_MetricField.STRING, value.encode())
     if metric.kind is Kind.DOUBLE:
-        return _varint(13 << 3 | 1) + struct.pack("<d", value)
-    return _number({Kind.INT32: 10, Kind.INT64: 11, Kind.BOOLEAN: 14}[metric.kind], int(value))
+        return _varint(_MetricField.DOUBLE << 3 | 1) + struct.pack("<d", value)
+    return _number(_WHOLE_NUMBERS[metric.kind], int(value))
 
 
 def _varint(number: int) -> bytes:
@@ -85,8 +134,10 @@ def asks_for_rebirth(payload: bytes) -> bool:
     metrics = (
         dict(fields(v))
         for f, v in fields(memoryview(payload))
-        if f == 2 and isinstance(v, memoryview)
+        if f == _PayloadField.METRICS and isinstance(v, memoryview)
     )
     return any(
-        metric.get(1) == memoryview(REBIRTH.encode()) and metric.get(14) == 1 for metric in metrics
+        metric.get(_MetricField.NAME) == memoryview(REBIRTH.encode())
+        and metric.get(_MetricField.BOOLEAN) == 1
+        for metric in metrics
     )

@@ -42,10 +42,17 @@ _FLAGS = {
     "estimated": "{} was estimated, which matters little.",
     "set_aside": "The weather for {} was impossible, and is not used.",
 }
+_CHART_DAYS = {"wide": 4, "narrow": 2}  # by the style that shows it
+_CHART_WIDTHS_PX = {"wide": 920, "narrow": 380}
+_FULL_LOAD_HOURS = 5  # of a good day, which sets the energy's decimals
+_TWO_DECIMALS_BELOW = 20  # kW or kWh; a figure then has three or four digits
+_ONE_DECIMAL_BELOW = 500
+_NOTABLE_CORRECTION = 0.02  # of the level; less is the weather's noise
 
 
 def page(view: View, views: Sequence[View], problems: Sequence[str]) -> str:
-    status, publication = view.status, view.publication
+    status = view.status
+    publication = view.publication
     state = status.state if status else "waiting"
     state = "stale" if publication and not view.live else state
     warnings = [*problems, *(status.warnings if status else ())]
@@ -56,7 +63,7 @@ def page(view: View, views: Sequence[View], problems: Sequence[str]) -> str:
         '<meta name="viewport" content="width=device-width,initial-scale=1">',
         f'<meta http-equiv="refresh" content="{_RELOAD_S}"><link rel="icon" href="data:,">',
         f"<title>PV forecast: {escape(view.site)}</title><style>{_STYLE}</style>",
-        f"<nav>{' · '.join(links)}</nav>" * (len(views) > 1),
+        f"<nav>{' · '.join(links)}</nav>" if len(views) > 1 else "",
         f'<h1>{escape(view.site)}</h1><p class="state {state}">{_STATES[state]}</p>',
         _list([*warnings, *map(_in_words, status.flags if status else ())]),
     ]
@@ -73,7 +80,7 @@ def page(view: View, views: Sequence[View], problems: Sequence[str]) -> str:
 
 
 def _list(texts: Sequence[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>" * bool(texts)
+    return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>" if texts else ""
 
 
 def _in_words(flag: str) -> str:
@@ -82,11 +89,12 @@ def _in_words(flag: str) -> str:
 
 
 def _forecast(view: View, publication: Publication) -> Iterator[str]:
-    timeline, card = publication.timeline, publication.timeline.card
+    timeline = publication.timeline
+    card = publication.timeline.card
     if (now_kw := timeline.at(view.now)) is not None:
         low, median, high = _figures(now_kw, card.capacity_kw)
         yield f"<p>Now: <b>{median} kW</b>, likely between {low} and {high}.</p>"
-    for style, days, width in (("wide", 4, 920), ("narrow", 2, 380)):
+    for style, days in _CHART_DAYS.items():
         first = timeline.grid.row(view.midnight(0)) if view.now < timeline.grid.end else 0
         rows = min(days * DAY // timeline.grid.step, timeline.grid.size - first)
         part = timeline.part(timeline.grid.rows(first, first + rows), ())
@@ -102,7 +110,7 @@ def _forecast(view: View, publication: Publication) -> Iterator[str]:
                 card.timezone,
                 card.capacity_kw,
                 dots,
-                width,
+                _CHART_WIDTHS_PX[style],
                 view.now,
             )
             yield f'<div class="{style}">{chart}</div>'
@@ -111,14 +119,16 @@ def _forecast(view: View, publication: Publication) -> Iterator[str]:
     zone = time_zone(card.timezone)
     for day in publication.days:
         edges = (local_midnight(day.date + timedelta(days=n), zone) for n in (0, 1))
-        name = f"{day.date:%a %d %b}" + ", in part" * (not publication.knows_light(*edges))
+        name = f"{day.date:%a %d %b}"
+        if not publication.knows_light(*edges):
+            name += ", in part"
         made = publication.made_kwh(day.date)
         if day.date >= local_date(view.now, zone) or not view.live:
             yield _row(
                 "td",
                 [
                     name,
-                    *_figures(day.energy_kwh, 5 * card.capacity_kw),
+                    *_figures(day.energy_kwh, _FULL_LOAD_HOURS * card.capacity_kw),
                     f"{made[0]:,.1f}" if made else "",
                 ],
             )
@@ -126,7 +136,7 @@ def _forecast(view: View, publication: Publication) -> Iterator[str]:
 
 
 def _figures(quantiles: Floats, scale: float) -> list[str]:
-    places = 2 if scale < 20 else 1 if scale < 500 else 0
+    places = 2 if scale < _TWO_DECIMALS_BELOW else 1 if scale < _ONE_DECIMAL_BELOW else 0
     return [f"{quantiles[level]:,.{places}f}" for level in TAG_LEVELS.values()]
 
 
@@ -141,10 +151,10 @@ def _scores(score: ScorePayload | None) -> Iterator[str]:
     yield (
         f"The band from P10 to P90 held <b>{score.coverage_pct:.0f} %</b> of "
         f"{score.daylight_samples} daylight intervals on {score.daylight_days} "
-        f"day{'s' * (score.daylight_days != 1)}; it should hold 80 %. "
+        f"{'day' if score.daylight_days == 1 else 'days'}; it should hold 80 %. "
         f"The pinball loss was {score.pinball_pct:.2f}&nbsp;% of capacity."
     )
-    if abs(score.level_factor - 1) >= 0.02:
+    if abs(score.level_factor - 1) >= _NOTABLE_CORRECTION:
         yield f"The meter has corrected the model's level by {score.level_factor - 1:+.0%}."
 
 

@@ -111,7 +111,8 @@ class Tracker:
 
     def take(self, topic: str, reading: Reading, trusted: bool = True) -> list[Closed]:
         """Add a reading; returns the intervals that it closes. Untrusted ones teach nothing."""
-        card, meter = self._card, self.state.meter
+        card = self._card
+        meter = self.state.meter
         grid = self._forecast.grid if self._forecast else Grid(0, card.step, 0, card.place)
         rules = Rules(grid, self._settings.meter_hold_minutes * MINUTE, card.capacity_kw)
         closed = meter.take(topic, reading, self._topics, rules, self._settings.counts_energy)
@@ -167,7 +168,8 @@ class Tracker:
 
     def _turn_day(self, start: int) -> None:
         """The first interval of another day has the calibration learn from the last."""
-        card, state = self._card, self.state
+        card = self._card
+        state = self.state
         day = int(Grid(start, card.step, 1, card.place).solar_days[0])
         if day == state.day:
             return
@@ -182,7 +184,8 @@ class Tracker:
         if is_impossible(power):
             return
         capacity_kw = self._card.capacity_kw
-        board, day = self.state.scoreboard, self.state.day
+        board = self.state.scoreboard
+        day = self.state.day
         corrected_kw = interval.correction.apply(np.array([interval.quantiles_kw]))
         nowcast_kw = np.frombuffer(interval.nowcast_kw, "<f4").astype(float)
         board.score(

@@ -15,9 +15,27 @@ from edge_runtime.core.times import HOUR, local_time, time_zone
 
 Lines = Mapping[str, ArrayLike]
 COLOURS = ("#1565c0", "#d9730d", "#6b7280")
-_HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 270, 54, 20, 52, 28
+_HEIGHT = 270  # px, as are the four margins
+_LEFT = 54
+_RIGHT = 20
+_TOP = 52
+_BOTTOM = 28
 _HALF_LETTER = 3.8
-_BANDS = ((0, 98, 0.13), (9, 89, 0.22), (24, 74, 0.3))
+_BAND_OPACITIES = {(1, 99): 0.13, (10, 90): 0.22, (25, 75): 0.3}  # by percentiles
+_NARROW_PX = 460
+WIDE_PX = 920
+_TITLE_Y = 18
+_KEY_Y = 37
+_KEY_LETTER_PX = 6
+_KEY_GAP_PX = 16
+_GRID_LINES = 5
+_ROUND_TOPS = (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10)  # each has round quarters
+_MOST_DOTS = 24  # more would hide their line
+_ONE_DAY_BELOW = 1.5  # days; such a chart is narrow, and its labels need no date
+_SIX_HOURLY_BELOW = 2.5  # days; a longer chart is labelled at noon only
+_TIME_LABEL_PX = 40
+_DATE_LABEL_PX = 85
+_ZONE_STEP_S = 900  # every zone's hours begin on a quarter of UTC's
 
 
 @dataclass(frozen=True)
@@ -50,12 +68,12 @@ class _Frame:
 
     def svg(self, title: str, key: Mapping[str, str], ticks: Mapping[float, str], body: str) -> str:
         parts = [f'<rect width="{self.width}" height="{_HEIGHT}" fill="#fff"/>']
-        parts.append(_text(_LEFT, 18, title, 'font-weight="bold" font-size="13"'))
+        parts.append(_text(_LEFT, _TITLE_Y, title, 'font-weight="bold" font-size="13"'))
         x = _LEFT
         for name, colour in key.items():
-            parts.append(_text(x, 37, name, f'fill="{colour}"'))
-            x += 6 * len(name) + 16
-        for value in np.linspace(0, self.y_top, 5):
+            parts.append(_text(x, _KEY_Y, name, f'fill="{colour}"'))
+            x += _KEY_LETTER_PX * len(name) + _KEY_GAP_PX
+        for value in np.linspace(0, self.y_top, _GRID_LINES):
             y = self.y(value)
             parts.append(f'<path d="M{_LEFT} {y:.1f}H{self.width - _RIGHT}" stroke="#e5e7eb"/>')
             parts.append(_text(_LEFT - 6, y + 4, f"{value:g}", 'text-anchor="end"'))
@@ -75,18 +93,18 @@ def _text(x: float, y: float, text: str, style: str) -> str:
 
 def _round_top(highest: float) -> float:
     decade = 10 ** np.floor(np.log10(max(highest, 1e-9)))
-    return float(
-        next(m * decade for m in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10) if m * decade >= highest)
-    )
+    return float(next(m * decade for m in _ROUND_TOPS if m * decade >= highest))
 
 
 def line_chart(title: str, xs: ArrayLike, ticks: Mapping[float, str], lines: Lines) -> str:
     """`xs` and each line have the shape (points,), in the title's unit."""
     top = _round_top(float(np.nanmax([np.asarray(ys) for ys in lines.values()], initial=0)))
-    frame = _Frame(460, (min(np.asarray(xs).min(), *ticks), max(np.asarray(xs).max(), *ticks)), top)
+    frame = _Frame(
+        _NARROW_PX, (min(np.asarray(xs).min(), *ticks), max(np.asarray(xs).max(), *ticks)), top
+    )
     key = dict(zip(lines, COLOURS, strict=False))
     body = "".join(frame.line(xs, ys, key[name]) for name, ys in reversed(list(lines.items())))
-    if np.size(xs) <= 24:
+    if np.size(xs) <= _MOST_DOTS:
         body += "".join(frame.dots(xs, ys, key[name]) for name, ys in lines.items())
     return frame.svg(title, key, ticks, body)
 
@@ -103,14 +121,16 @@ def fan_chart(
 ) -> str:
     """`power_kw` has the shape (intervals, 99), NaN in a hole, and `measured_kw` (intervals,)."""
     days = (grid.end - grid.start) / (24 * HOUR)
-    width = width or (460 if days < 1.5 else 920)
+    is_one_day = days < _ONE_DAY_BELOW
+    width = width or (_NARROW_PX if is_one_day else WIDE_PX)
     frame = _Frame(width, (grid.start, grid.end), _round_top(capacity_kw))
     middles = grid.starts + grid.step / 2
     body = ""
     for first, stop in runs(~np.isnan(power_kw[:, P50])):
-        times, rows = middles[first:stop], power_kw[first:stop]
-        for low, high, opacity in _BANDS:
-            edge = frame.path([*times, *times[::-1]], [*rows[:, low], *rows[::-1, high]])
+        times = middles[first:stop]
+        rows = power_kw[first:stop]
+        for (low, high), opacity in _BAND_OPACITIES.items():
+            edge = frame.path([*times, *times[::-1]], [*rows[:, low - 1], *rows[::-1, high - 1]])
             body += f'<polygon points="{edge}" fill="{COLOURS[0]}" opacity="{opacity}"/>'
         body += frame.line(times, rows[:, P50], COLOURS[0])
     if now is not None and grid.start < now < grid.end:
@@ -121,11 +141,12 @@ def fan_chart(
         body += frame.dots(middles, measured_kw, "#111")
         key["measured"] = "#111"
     zone = time_zone(timezone)
-    local = {float(t): local_time(t, zone) for t in range(grid.start, grid.end, 900)}
+    local = {float(t): local_time(t, zone) for t in range(grid.start, grid.end, _ZONE_STEP_S)}
     ticks = {
-        time: f"{moment:%H:%M}" if days < 1.5 else f"{moment:%d %b %H:%M}"
+        time: f"{moment:%H:%M}" if is_one_day else f"{moment:%d %b %H:%M}"
         for time, moment in local.items()
-        if moment.minute == 0 and (moment.hour == 12 or (moment.hour % 6 == 0 and days < 2.5))
+        if moment.minute == 0
+        and (moment.hour == 12 or (moment.hour % 6 == 0 and days < _SIX_HOURLY_BELOW))
     }
-    every = math.ceil(len(ticks) * (40 if days < 1.5 else 85) / width) or 1
+    every = math.ceil(len(ticks) * (_TIME_LABEL_PX if is_one_day else _DATE_LABEL_PX) / width) or 1
     return frame.svg(title, key, dict(list(ticks.items())[::every]), body)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edge_runtime.core.array_types import Floats, Ints
-from edge_runtime.core.drawing.charts import fan_chart
+from edge_runtime.core.drawing.charts import WIDE_PX, fan_chart
 from edge_runtime.core.drawing.text_table import text_table
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.presenting.view import Publication
@@ -17,31 +17,27 @@ _WIDTH = 40
 
 def text_of(publication: Publication, energy_only: bool) -> str:
     forecast = publication.timeline
-    days = [["Energy, kWh", "P10", "P50", "P90"]] + [
-        [
-            f"{day.date:%a %d %b}" + ", in part" * (not day.complete),
-            *(f"{day.energy_kwh[level]:.1f}" for level in (P10, P50, P90)),
-        ]
-        for day in publication.days
-    ]
-    parts = [
-        f"{forecast.card.site}: mean kW of each {forecast.card.step_minutes} minutes with light"
-        * (not energy_only),
-        ""
-        if energy_only
-        else forecast_table(forecast.grid, forecast.power_kw, forecast.card.timezone),
-        text_table(days),
-        f"flags: {' '.join(forecast.flags)}" * bool(forecast.flags),
-        publication.attribution,
-    ]
-    return "\n\n".join(filter(None, parts))
+    card = forecast.card
+    parts = []
+    if not energy_only:
+        parts.append(f"{card.site}: mean kW of each {card.step_minutes} minutes with light")
+        parts.append(forecast_table(forecast.grid, forecast.power_kw, card.timezone))
+    days = [["Energy, kWh", "P10", "P50", "P90"]]
+    for day in publication.days:
+        name = f"{day.date:%a %d %b}" if day.complete else f"{day.date:%a %d %b}, in part"
+        days.append([name, *(f"{day.energy_kwh[level]:.1f}" for level in (P10, P50, P90))])
+    parts.append(text_table(days))
+    if forecast.flags:
+        parts.append(f"flags: {' '.join(forecast.flags)}")
+    return "\n\n".join(filter(None, [*parts, publication.attribution]))
 
 
 def chart_of(publication: Publication) -> str:
-    forecast, card = publication.timeline, publication.timeline.card
+    forecast = publication.timeline
+    card = publication.timeline.card
     title = ". ".join(filter(None, [f"{card.site}, {card.timezone}", publication.attribution]))
     return fan_chart(
-        title, forecast.grid, forecast.power_kw, card.timezone, card.capacity_kw, width=920
+        title, forecast.grid, forecast.power_kw, card.timezone, card.capacity_kw, width=WIDE_PX
     )
 
 

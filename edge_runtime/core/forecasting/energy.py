@@ -57,7 +57,8 @@ def local_days(grid: Grid, timezone: str) -> Iterator[LocalDay]:
 
 def daily_energy(forecast: Forecast) -> list[DayEnergy]:
     """A day with a hole in its light is not complete, and one that is all hole is left out."""
-    known, lit = forecast.known, ~forecast.grid.dark
+    known = forecast.known
+    lit = ~forecast.grid.dark
     return [
         DayEnergy(
             day.date, day.complete and bool(known[day.rows].all()), energy_within(forecast, day)
@@ -69,7 +70,8 @@ def daily_energy(forecast: Forecast) -> list[DayEnergy]:
 
 def energy_within(forecast: Forecast, day: LocalDay, since: float = 0) -> Floats:
     """The quantiles in kWh, shape (99,), of what is forecast for the day from a time on."""
-    card, grid = forecast.card, forecast.grid
+    card = forecast.card
+    grid = forecast.grid
     ends = grid.start + grid.step * np.arange(day.first + 1, day.rows.stop + 1, dtype=float)
     hours = np.minimum(day.hours, np.maximum(ends - since, 0) / HOUR)
     power_kw = np.fmax(forecast.power_kw[day.rows], 0.0)
@@ -96,7 +98,8 @@ def total_quantiles(power_kw: Floats, hours: Floats, copula: Copula, step: int) 
 
 def scenarios(forecast: Forecast, count: int) -> Floats:
     """Equally likely paths of power in kW, shape (count, intervals). Days are independent."""
-    grid, source = forecast.grid, random.Random(0)
+    grid = forecast.grid
+    source = random.Random(0)
     days = np.bincount(grid.solar_days - grid.solar_days[0])
     levels = [_draw_levels(forecast.card.copula, grid.step, rows, count, source) for rows in days]
     return np.take_along_axis(forecast.power_kw, np.concatenate(levels), axis=1).T
@@ -111,7 +114,8 @@ def _draw_levels(copula: Copula, step: int, rows: int, paths: int, source: rando
     """Level indices, shape (rows, paths), spread evenly over the levels in every row."""
     keep = math.exp(-min(step / HOUR / copula.fade_hours, DAY))
     own = math.sqrt(max(1 - copula.shared - copula.fading, 0.0))
-    shared, fading = _normals(source, paths), _normals(source, paths)
+    shared = _normals(source, paths)
+    fading = _normals(source, paths)
     levels = np.empty((rows, paths), dtype=np.uint8)
     for row in levels:
         fading = keep * fading + math.sqrt(1 - keep**2) * _normals(source, paths)

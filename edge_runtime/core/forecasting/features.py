@@ -13,6 +13,7 @@ from edge_runtime.core.weather.series import Weather
 
 _NIGHT_GHI_W_M2 = 10_000 / 3600
 _LOW_SUN = 0.1
+_CALMING_W_M2 = 30.0  # added to a divisor, so that its ratio stays calm at dawn
 
 
 class Feature(msgspec.Struct, frozen=True, array_like=True):
@@ -32,7 +33,7 @@ def _daylight(weather: Weather, _: str) -> Floats:
 
 
 def _transmission(weather: Weather, name: str) -> Floats:
-    return weather.variables["ghi"] / (np.maximum(weather.variables[name], 0.0) + 30.0)
+    return weather.variables["ghi"] / (np.maximum(weather.variables[name], 0.0) + _CALMING_W_M2)
 
 
 SOURCES: dict[str, Callable[[Weather, str], Floats]] = {

@@ -9,7 +9,7 @@ from edge_runtime.core.array_types import Bools
 from edge_runtime.core.plant.physics import clear_ghi
 from edge_runtime.core.times import DAY, HOUR, format_time
 from edge_runtime.core.weather.gaps import fill_short_gaps
-from edge_runtime.core.weather.irradiance import Fault, irradiance_faults
+from edge_runtime.core.weather.irradiance import RISEN_SUN, Fault, irradiance_faults
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.core.weather.variables import SOLAR
 from edge_runtime.errors import InputError
@@ -20,7 +20,8 @@ _SOUND_DAY_HOURS = 2
 
 def impossible_days(weather: Weather) -> dict[int, str]:
     """The cause for each solar day. Raises InputError if no day with light is sound."""
-    grid, ghi = weather.grid, weather.variables["ghi"]
+    grid = weather.grid
+    ghi = weather.variables["ghi"]
     causes: dict[int, str] = {}
     for fault in (*irradiance_faults(ghi, grid), *_long_gaps(weather)):
         days = np.unique(grid.solar_days[fault.rows]).tolist()
@@ -28,7 +29,7 @@ def impossible_days(weather: Weather) -> dict[int, str]:
             raise InputError(fault.cause)  # a wrong clock spoils the dull days too, unseen
         causes = dict.fromkeys(days, fault.cause) | causes
     if causes:
-        sound = ~np.isin(grid.solar_days, list(causes)) & (grid.sun[2] > 0.05)
+        sound = ~np.isin(grid.solar_days, list(causes)) & (grid.sun[2] > RISEN_SUN)
         if sound.sum() * grid.step < _SOUND_DAY_HOURS * HOUR:
             raise InputError(causes[min(causes)])
     return causes

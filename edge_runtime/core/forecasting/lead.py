@@ -46,9 +46,11 @@ def faded(model: Model, forecast: Forecast, lead_s: Floats) -> Forecast:
         return forecast
     first = int(far[0])
     usual = climatology_kw(model, forecast.grid.rows(first, int(far[-1]) + 1))[far - first]
-    own, skill = forecast.power_kw[far], np.exp((TRUSTED_LEAD - lead_s[far, None]) / _DECAY)
+    own = forecast.power_kw[far]
+    skill = np.exp((TRUSTED_LEAD - lead_s[far, None]) / _DECAY)
     own_median, usual_median = own[:, [P50]], usual[:, [P50]]
-    median, lost = skill * own_median + (1 - skill) * usual_median, 1 - skill**2
+    median = skill * own_median + (1 - skill) * usual_median
+    lost = 1 - skill**2
     mixed = np.sqrt(skill**2 * (own - own_median) ** 2 + lost * (usual - usual_median) ** 2)
     least = (1 + _LEAST_WIDENING * lost) * np.abs(own - own_median)
     side = np.sign(LEVELS - 0.5)

@@ -11,7 +11,8 @@ def slot_means(forecast: Forecast, level: int, edges: Floats) -> tuple[Floats, F
 
     From Unix times of shape (slots + 1,) to two arrays of shape (slots,). Energy is conserved.
     """
-    grid, power_kw = forecast.grid, forecast.power_kw[:, level]
+    grid = forecast.grid
+    power_kw = forecast.power_kw[:, level]
     own_edges = np.append(grid.starts, grid.end)
 
     def within_slots(rate: Floats) -> Floats:

@@ -16,7 +16,8 @@ def matrix_json(power_kw: Floats, capacity_kw: float) -> bytes:
 
     The shape is (intervals, 99).
     """
-    lit, places = power_kw[:, -1] > 0, decimals(capacity_kw)
+    lit = power_kw[:, -1] > 0
+    places = decimals(capacity_kw)
     daytime_kw = power_kw[lit]
     if 1 <= places <= 5 and round(capacity_kw, places) == capacity_kw:
         thousands, units = np.divmod((daytime_kw * 10**places + 0.5).astype(np.int32), 1000)

@@ -67,7 +67,8 @@ class Publication:
         """With the nowcast on, what the meter has counted replaces what was forecast."""
         timeline = self.timeline
         if self.follows_meter and self.measured_kw:
-            power_kw, grid = timeline.power_kw.copy(), timeline.grid
+            power_kw = timeline.power_kw.copy()
+            grid = timeline.grid
             for start, kw in self.measured_kw.items():
                 if grid.start <= start < grid.end:
                     power_kw[grid.row(start)] = kw

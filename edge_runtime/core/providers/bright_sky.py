@@ -16,6 +16,11 @@ from edge_runtime.core.weather.variables import humidity_pct
 from edge_runtime.errors import InputError
 
 _SCALE_HEIGHT_M = 8434
+_FREEZING_K = 273.15
+# Above these, a value is in SI units.
+_LEAST_KELVIN = 150
+_LEAST_PASCAL = 5000
+_LEAST_JOULE_M2 = 100
 
 
 class _Record(msgspec.Struct):
@@ -56,7 +61,7 @@ def read(document: dict[str, Any], place: Place, most: int) -> Weather:
     si = _in_si_units(field("temperature"), field("pressure_msl"), field("solar"))
     wind = Column(field("wind_speed"), "m/s" if si else "km/h", "instant")
     surface_pressure = field("pressure_msl") * np.exp(-height_m / _SCALE_HEIGHT_M)
-    freezing = 273.15 * si
+    freezing = _FREEZING_K if si else 0.0
     humidity = humidity_pct(
         field("relative_humidity"), field("temperature") - freezing, field("dew_point") - freezing
     )
@@ -76,7 +81,11 @@ def read(document: dict[str, Any], place: Place, most: int) -> Weather:
 
 def _in_si_units(temperature: Floats, pressure: Floats, solar: Floats) -> bool:
     """The response does not name its units, but the two systems' ranges do not overlap."""
-    for values, border in ((temperature, 150), (pressure, 5000), (solar[solar > 0], 100)):
+    for values, border in (
+        (temperature, _LEAST_KELVIN),
+        (pressure, _LEAST_PASCAL),
+        (solar[solar > 0], _LEAST_JOULE_M2),
+    ):
         known = values[~np.isnan(values)]
         if known.size:
             return bool(np.median(known) > border)

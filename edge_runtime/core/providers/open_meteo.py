@@ -154,7 +154,8 @@ def _weather(block: Block, model: str, offset_s: int, place: Place, most: int) -
     }
     if "wind_speed" in columns and (direction := find(WIND_DIRECTION, "instant")):
         columns |= wind_components(columns["wind_speed"], direction.values)
-    times, step = block.times, usual_step(block.times)
+    times = block.times
+    step = usual_step(block.times)
     if step >= HOUR and (times[0] + offset_s) % HOUR == 0:
         # Hourly values belong to whole UTC hours: the server has cut the offset towards zero.
         times = times + int(math.fmod(offset_s, HOUR))

@@ -37,23 +37,27 @@ def _fill(values: Floats, solar: bool, grid: Grid) -> bool:
     missing = np.isnan(values)
     if missing.all():
         return False
-    sources, wanted = ~missing, missing
+    sources = ~missing
+    wanted = missing
     scale: Floats = np.ones(grid.size)
     if solar:
         values[missing & grid.dark] = 0.0
-        wanted, scale = missing & ~grid.dark, grid.top_irradiance
+        wanted = missing & ~grid.dark
+        scale = grid.top_irradiance
         if (sources & ~grid.dark).any():
             sources = sources & ~grid.dark
     short = [np.arange(a, b) for a, b in runs(wanted) if (b - a) * grid.step <= LONGEST_GAP]
     if short:
-        rows, known = np.concatenate(short), np.flatnonzero(sources)
+        rows = np.concatenate(short)
+        known = np.flatnonzero(sources)
         values[rows] = scale[rows] * np.interp(rows, known, values[known] / scale[known])
     return bool(np.isnan(values).sum() < missing.sum())
 
 
 def stand_in_terms(weather: Weather) -> Floats:
     """What an absent variable is estimated from, shape (rows, 5)."""
-    grid, ghi = weather.grid, weather.variables["ghi"]
+    grid = weather.grid
+    ghi = weather.variables["ghi"]
     season = grid.starts * (2 * np.pi / YEAR)
     terms = [np.ones(grid.size), ghi / 1000, ghi / grid.top_irradiance]
     return np.column_stack([*terms, np.sin(season), np.cos(season)])

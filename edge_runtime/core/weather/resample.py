@@ -10,6 +10,11 @@ from edge_runtime.core.grid import Grid
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.core.weather.variables import SOLAR, SUMMED
 
+# In sines of the sun's elevation.
+_TWILIGHT = 0.01  # gives the sun's last minutes some of the light
+_CALMING = 0.02  # added to a divisor, so that clearness stays calm at dawn
+_NOT_ZERO = 1e-9  # so that light in the dark is spread evenly, and not lost
+
 
 def resample(weather: Weather, step: int, phase: int | None = None) -> Weather:
     """The whole intervals of `step` seconds that the weather covers.
@@ -26,7 +31,8 @@ def resample(weather: Weather, step: int, phase: int | None = None) -> Weather:
     fine_step = math.gcd(source.step, step, lead)
     fine = replace(source, step=fine_step, size=source.size * source.step // fine_step)
     size = max((source.end - source.start - lead) // step, 0)
-    first, parts = lead // fine_step, step // fine_step
+    first = lead // fine_step
+    parts = step // fine_step
     variables = {}
     with np.errstate(all="ignore"):  # absurd values become NaN or infinite, and are refused later
         for name, values in weather.variables.items():
@@ -46,9 +52,12 @@ def _split(name: str, values: Floats, coarse: Grid, fine: Grid) -> Floats:
     if name not in SOLAR:
         return _interpolate(values, parts)
     height = np.maximum(fine.sun[2], 0.0)
-    course = (np.sqrt(height) if name == "dni" else height) + np.where(fine.dark, 1e-9, 0.01)
+    course = (np.sqrt(height) if name == "dni" else height) + np.where(
+        fine.dark, _NOT_ZERO, _TWILIGHT
+    )
     mean_course = course.reshape(-1, parts).mean(axis=1)
-    shape = course * (_interpolate(np.maximum(values, 0) / (mean_course + 0.02), parts) + 1e-9)
+    clearness = np.maximum(values, 0) / (mean_course + _CALMING)
+    shape = course * (_interpolate(clearness, parts) + _NOT_ZERO)
     shares = shape.reshape(-1, parts)
     return (shares * (values / shares.mean(axis=1))[:, None]).ravel()
 

@@ -68,7 +68,8 @@ def from_stamps(
         raise InputError(f"the stamps span more than the limit of {most} steps; give fewer days")
     label = columns["ghi"].label if "ghi" in columns else "end"
     lead = 1 if label == "end" else 0
-    grid = Grid(first - lead * step, step, stamps - (label == "instant"), place)
+    intervals = stamps - 1 if label == "instant" else stamps
+    grid = Grid(first - lead * step, step, intervals, place)
     variables = {}
     for name, column in columns.items():
         padded = np.full(stamps + 2, np.nan)

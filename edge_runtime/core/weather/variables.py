@@ -7,6 +7,9 @@ import numpy as np
 from edge_runtime.core.array_types import Floats
 from edge_runtime.errors import InputError, suggestion
 
+_MAGNUS_SLOPE = 17.625  # over water
+_MAGNUS_OFFSET_C = 243.04
+
 
 class Variable(NamedTuple):
     unit: str
@@ -78,5 +81,7 @@ def convert(name: str, values: Floats, unit: str | None, step_s: int) -> Floats:
 
 def humidity_pct(given_pct: Floats, air_c: Floats, dew_point_c: Floats) -> Floats:
     """Shape (stamps,). Where none is given, from the dew point by Magnus's formula."""
-    air, dew = (17.625 * celsius / (243.04 + celsius) for celsius in (air_c, dew_point_c))
+    air, dew = (
+        _MAGNUS_SLOPE * celsius / (_MAGNUS_OFFSET_C + celsius) for celsius in (air_c, dew_point_c)
+    )
     return np.where(np.isnan(given_pct), 100 * np.exp(np.minimum(dew - air, 0)), given_pct)
