@@ -295,3 +295,71 @@ def test_the_first_releases_open_readings_are_closed(curtailed):
     interval = OpenInterval(JUNE, None, Correction(), {JUNE: 1, JUNE + 1800: 3}, curtailed)
     tracker = tracking(flat_forecast(), LiveState("", interval))
     assert tracker.take("m", Reading(JUNE + HOUR, 0)) == [Closed(JUNE, 2, curtailed)]
+
+
+@pytest.mark.parametrize(
+    ("limits", "width", "jump", "back"), [(TRAINED, 0.03, 0.002, 0.1), (UNTRAINED, 0.3, 0.022, 0)]
+)
+def test_the_belief_is_that_of_a_filter_written_as_a_matrix(limits, width, jump, back):
+    logs = np.linspace(-1.5, 0.8, 93)
+
+    def normal(sigma):
+        density = np.array([NormalDist(0, sigma).pdf(log) for log in logs])
+        return density / density.sum()
+
+    def loss(outcomes, quantiles):
+        errors = np.subtract.outer(outcomes, quantiles)
+        return (errors * (LEVELS[4::10] - (errors < 0))).sum()
+
+    drift = 0.94 * np.eye(93) + 0.03 * (np.eye(93, k=1) + np.eye(93, k=-1))
+    night = (1 - jump - back) * drift + (jump * normal(0.4) + back * normal(0.03))[:, None]
+    days = [0.6 * AS_FORECAST, 0.7 * AS_FORECAST, 1.1 * AS_FORECAST]
+    belief = normal(width)
+    for power in days:
+        losses = np.array([loss(power, np.exp(log) * AS_FORECAST) for log in logs])
+        belief = night @ belief / (losses / loss(AS_FORECAST, AS_FORECAST) + 0.5) ** 3
+        belief /= belief.sum()
+    found = np.frombuffer(calibrated(limits, *days).belief, "<f4")
+    assert found == pytest.approx(belief, rel=1e-3)
+
+
+def test_a_night_is_where_even_p99_is_zero_and_an_hour_of_it_shows_a_stuck_meter():
+    dawn = np.append(NIGHT[1:], 0.01)
+    for expected, step, is_stuck in (
+        (dawn, HOUR, False),
+        (NIGHT, 2 * HOUR, True),
+        (NIGHT, 900, False),
+    ):
+        watch = MeterWatch(previous=0.3)
+        assert watch.is_sound(0.3, expected, step) != is_stuck
+
+
+def test_saved_fields_keep_their_stored_form():
+    tracker = tracking(forecast := flat_forecast())
+    tracker.bands.keep(forecast, JUNE)
+    read(tracker, {8: 3, 9: 3})
+    saved = msgspec.msgpack.decode(msgspec.msgpack.encode([tracker.state, tracker.bands]))
+    state, bands = saved
+    assert state["meter"]["sources"]["m"]["doubling"] == 0
+    assert state["scoreboard"]["published"][JUNE // DAY][2:] == pytest.approx([0.3, 0.3, 1, 1])
+    assert state["scoreboard"]["by_lead"] == {1: [JUNE // DAY, 1, 1, 1]}
+    assert bands["kept"][0][:3] == [JUNE, JUNE, HOUR]
+
+
+def test_a_band_of_quarter_hours_keeps_one_in_every_hour():
+    bands = Bands("")
+    bands.keep(replace(flat_forecast(), grid=Grid(JUNE, 900, 48, CARD.place)), JUNE)
+    kept = [row for row in range(48) if list(bands.at(JUNE + 900 * row))]
+    assert kept == list(range(0, 48, 4))
+
+
+@pytest.mark.parametrize(("days_ahead", "samples"), [(34, 0), (36, 1)])
+def test_scoring_resumes_after_a_meters_clock_was_far_ahead(days_ahead, samples):
+    state = LiveState("", scoreboard=Scoreboard(until=JUNE + days_ahead * DAY))
+    assert read(tracking(flat_forecast(), state), {8: 3, 9: 3}).samples == samples
+
+
+def test_a_good_reading_lifts_an_interval_whose_low_quantiles_are_zero():
+    forecast = flat_forecast()
+    forecast.power_kw[11, :P10] = 0
+    assert nowcast.nowcast(forecast, {JUNE + 10 * HOUR: 3.5}).power_kw[11, P50] > 3.2

@@ -286,3 +286,13 @@ def test_the_recent_record_is_36_hours_of_possible_power():
         bench.send(hour, kw)
     expected = dict.fromkeys(range(8, 40), 1) | {40: 0, 41: 10, 43: 0.5}
     assert bench.meter.recent_kw(HOUR) == {at(hour): kw for hour, kw in expected.items()}
+
+
+@pytest.mark.parametrize(
+    ("names", "keys"), [("AAA", ["a"]), ("ABB", ["a"]), ("ABCB", ["a#B", "a#C"])]
+)
+def test_one_name_or_a_new_name_is_still_one_inverter(names, keys):
+    bench = Bench()
+    for name in names:
+        bench.send(10, 1, name=name)
+    assert list(bench.meter.sources) == keys
