@@ -1,5 +1,6 @@
 """Each rule of the meter, on both sides of its limit. The plant has 10 kW, at 49 N, 8.4 E."""
 
+import msgspec
 import pytest
 
 from edge_runtime.core.grid import Grid, Place
@@ -296,3 +297,12 @@ def test_one_name_or_a_new_name_is_still_one_inverter(names, keys):
     for name in names:
         bench.send(10, 1, name=name)
     assert list(bench.meter.sources) == keys
+
+
+def test_a_reading_within_its_hold_is_not_taken_for_a_night():
+    assert after_silence(DUSK, 23, 1, 0.1, hold_s=HOUR) == pytest.approx(0.1)
+
+
+def test_a_hold_of_no_time_is_refused():
+    with pytest.raises(msgspec.ValidationError):
+        msgspec.convert({"meter_hold_minutes": 0}, MeterSettings)
