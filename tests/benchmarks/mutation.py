@@ -2,8 +2,8 @@
 
 cosmic-ray makes the changes, in a copy of the source. They are tried in a seeded order until the
 time is up, so a short run is a sample. Each run is forked from one process that has imported the
-large libraries, which saves seconds each time. Tests that need a broker are too slow to take part,
-so a survivor may still be caught by one of them.
+large libraries, which saves seconds each time. Tests that start a device are left out, as it would
+run the installed code; one of them may still catch a survivor.
 """
 
 import argparse
@@ -78,6 +78,11 @@ def mutants_in(path):
                 yield Mutant(path, start[0], name, occurrence)
 
 
+class WithoutDevices:
+    def pytest_collection_modifyitems(self, items):
+        items[:] = [item for item in items if "rig" not in item.fixturenames]
+
+
 def tests_pass(copy, tests, limit_s):
     if child := os.fork():
         return os.waitpid(child, 0)[1] == 0
@@ -91,7 +96,8 @@ def tests_pass(copy, tests, limit_s):
         silence = os.open(os.devnull, os.O_WRONLY)
         os.dup2(silence, 1)
         os.dup2(silence, 2)
-        os._exit(pytest.main(["-x", "--tb=no", f"--basetemp={copy / 'scratch'}", *tests]))
+        arguments = ["-x", "--tb=no", f"--basetemp={copy / 'scratch'}", *tests]
+        os._exit(pytest.main(arguments, plugins=[WithoutDevices()]))
     finally:
         os._exit(1)
 
@@ -112,8 +118,9 @@ def try_folder(copy, folder, files, seconds, seed):
     ]
     random.Random(seed).shuffle(mutants)
     tried = survived = 0
+    deadline = time.monotonic() + seconds
     for path, line, operator, occurrence in mutants:
-        if time.monotonic() - began > seconds:
+        if time.monotonic() > deadline:
             break
         source = path.read_text()
         changed = mutate_code(source, plugins.get_operator(operator)(), occurrence)
@@ -132,7 +139,7 @@ def try_folder(copy, folder, files, seconds, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*", default=list(TESTS), help=", ".join(TESTS))
-    parser.add_argument("--minutes", type=float, default=20, help="for all folders together")
+    parser.add_argument("--minutes", type=float, default=20, help="of mutants, in all folders")
     parser.add_argument("--files", default="*.py", help="a pattern within each folder")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
@@ -145,7 +152,7 @@ def main():
     gc.freeze()  # or each run would sweep them all
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch)
-        for part in ("edge_runtime", "trainer", "tests"):
+        for part in ("edge_runtime", "trainer", "tests", "docs"):
             shutil.copytree(REPOSITORY / part, copy / part)
         shutil.copy(REPOSITORY / "pyproject.toml", copy)
         seconds = 60 * options.minutes / len(options.folders)

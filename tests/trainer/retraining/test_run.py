@@ -172,6 +172,7 @@ def test_a_pull_takes_only_what_is_new_and_keeps_what_the_device_lost(line):
         shutil.rmtree(history)
         assert record_day(3) == pull(remote, folder)
     assert pd.read_csv(*write_tables(folder))["power_kw"].tolist() == power_kw.tolist()
+    assert all(path.name.startswith("00000000-") for path in folder.glob("*.log"))
     assert (folder / "in-service.onnx").read_bytes() == MODEL.read_bytes()
 
 
