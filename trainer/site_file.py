@@ -1,6 +1,7 @@
 """The site file: one plant, and where its power and weather are."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,12 +9,13 @@ import msgspec
 
 from edge_runtime.core.escaping import check_name
 from edge_runtime.core.grid import Place
-from edge_runtime.core.plant.physics import Array, peak_kw
+from edge_runtime.core.plant.array import Array, peak_kw
 from edge_runtime.core.providers.open_meteo import WeatherModel
 from edge_runtime.core.times import MINUTE, parse_time, time_zone
 from edge_runtime.core.weather.stamped import Label
 from edge_runtime.errors import InputError, blame
 from edge_runtime.settings.toml_tables import Table, load_toml
+from trainer.arrays.tables import complete_tables, refuse_contradictions
 
 ColumnName = str | Annotated[int, msgspec.Meta(ge=1)]
 PowerUnit = Literal["W", "kW", "MW", "Ws", "Wh", "kWh", "MWh"]
@@ -98,7 +100,7 @@ class Site(Table, frozen=True, kw_only=True):
 
 def load_site(path: Path) -> Site:
     try:
-        site = load_toml(path, Site)
+        site = load_toml(path, Site, partial(complete_tables, folder=path.parent))
     except InputError as error:
         if "missing required field" not in str(error):
             raise
@@ -113,6 +115,8 @@ def load_site(path: Path) -> Site:
             edges = (time for s in site.power.clock_shifts or [] for time in (s.since, s.until))
             for time in filter(None, [*edges, *(site.power.yield_changes or [])]):
                 parse_time(time)
+        for array in site.arrays:
+            refuse_contradictions(array)
         if site.arrays and not 0.02 <= peak_kw(site.arrays) / site.capacity_kw <= 10:
             raise InputError(
                 f"[[arrays]] add up to {peak_kw(site.arrays):g} kW, and capacity_kw is "

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,7 +22,10 @@ class Table(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=Tru
     """Base of every table in a site or device file."""
 
 
-def load_toml(path: Path, kind: type[T]) -> T:
+def load_toml(
+    path: Path, kind: type[T], complete: Callable[[dict[str, Any]], None] | None = None
+) -> T:
+    """`complete` may add to the document what its tables leave out."""
     with blame(path):
         text = unicode_text(read_bytes(path, _MOST_FILE_BYTES))
         try:
@@ -33,6 +37,8 @@ def load_toml(path: Path, kind: type[T]) -> T:
             raise InputError(f"this release reads format = {FORMAT}, not {given}; upgrade it")
         if given != FORMAT:
             raise InputError(f"format cannot be {given!r}; write format = {FORMAT}, without quotes")
+        if complete:
+            complete(document)
         try:
             return msgspec.convert(msgspec.to_builtins(document), kind)  # dates become text
         except msgspec.ValidationError as error:

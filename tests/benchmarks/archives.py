@@ -11,7 +11,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from edge_runtime.core.drawing.text_table import text_table
-from edge_runtime.core.plant.physics import clear_ghi
+from edge_runtime.core.plant.sky import clear_ghi
 from edge_runtime.core.times import DAY
 from edge_runtime.core.weather.series import Weather
 from tests.benchmarks.support.priors import prior_without

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from edge_runtime.core.grid import Place
-from edge_runtime.core.plant.physics import clear_ghi
+from edge_runtime.core.plant.sky import clear_ghi
 from edge_runtime.core.providers import native
 from edge_runtime.core.scores import pinball
 from edge_runtime.core.times import DAY, parse_time

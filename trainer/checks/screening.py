@@ -1,4 +1,4 @@
-"""All checks of a site's data, and the intervals that training must not learn from."""
+"""All checks of a site's power, in order: what cannot be true, the plant, and then its faults."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,18 +8,23 @@ import numpy as np
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.times import parse_time
 from edge_runtime.core.weather.series import Weather
+from trainer.arrays.wording import in_words
 from trainer.checks.changes.clock_steps import clock_finding, find_clock_shifts, shifted
 from trainer.checks.changes.curtailment import curtailment_finding, find_curtailment
 from trainer.checks.changes.yield_steps import (
     YieldStep,
+    doubt_finding,
     find_yield_steps,
     to_present_level,
     yield_finding,
 )
-from trainer.plant.days import PlantDays, may_be_snow, plant_days
+from trainer.plant.recognition import Plant, assumed_plant
+from trainer.plant.shade import may_be_snow
+from trainer.plant.survey import Survey, survey
 from trainer.reading.power import Power
-from trainer.site_file import PowerSource, Site
-from trainer.soundness.finding import Finding, describe_rows
+from trainer.site_file import ClockShift, PowerSource, Site
+from trainer.soundness.darkness import dark_findings
+from trainer.soundness.finding import Finding, describe_rows, errors_in
 from trainer.soundness.readings import unsound_readings
 from trainer.soundness.size import size_findings
 from trainer.soundness.timing import follows_the_sun, timing_findings
@@ -35,7 +40,11 @@ class Screening(NamedTuple):
     """NaN where it is unknown or left out."""
     usable_kw: Floats
     """The sound power at the plant's present level."""
+    plant: Plant
     yield_steps: Sequence[YieldStep] = ()
+    doubtful_steps: Sequence[YieldStep] = ()
+    """Shade fits them too, so they are not mended."""
+    clock_shifts: Sequence[ClockShift] = ()
 
 
 def screen_power(site: Site, power: Power, weather: Weather | None) -> Screening:
@@ -44,42 +53,67 @@ def screen_power(site: Site, power: Power, weather: Weather | None) -> Screening
     source = site.power or PowerSource(files=[])
     observed_kw = power.power_kw
     power_kw = np.where(power.marked, np.nan, power.power_kw)
+
+    def refused(findings: list[Finding]) -> Screening:
+        return Screening(findings, observed_kw, power_kw, power_kw, assumed_plant(site))
+
+    def surveyed(values_kw: Floats) -> Survey:
+        return survey(site, grid, values_kw / capacity, weather)
+
     if findings := list(size_findings(power_kw, grid, capacity)):
-        return Screening(findings, observed_kw, power_kw, power_kw)
+        return refused(findings)
     snowy = np.zeros(grid.size, dtype=bool)
+    ghi = np.full(grid.size, np.nan)
     if weather:
         snowy = weather.grid.carry(may_be_snow(weather).astype(float), grid) > 0
-    reasons = unsound_readings(power, power_kw / capacity, snowy, weather)
+        ghi = weather.grid.carry(weather.get("ghi"), grid)
+    reasons = unsound_readings(power, power_kw / capacity, snowy, ghi)
+    sound_kw = np.where(np.any(list(reasons.values()), axis=0), np.nan, power_kw)
+    if errors_in(findings := list(dark_findings(power_kw, sound_kw, grid, ghi))):
+        return refused(findings)
+    if not follows_the_sun(power_kw, grid):
+        return refused(list(timing_findings("power", power_kw, grid, site, source, power.stamping)))
     findings += [
         Finding("left out", f"{reason}: {describe_rows(rows, grid)}", grid.starts[rows])
         for reason, rows in reasons.items()
         if rows.any()
     ]
-    sound_kw = np.where(np.any(list(reasons.values()), axis=0), np.nan, power_kw)
+
+    seen = surveyed(sound_kw)
     timed_kw = np.where(power.estimated, power_kw, sound_kw)
-
-    def days_of(values_kw: Floats) -> PlantDays:
-        return plant_days(site, grid, values_kw / capacity, weather)
-
-    if not follows_the_sun(power_kw, grid):
-        findings = list(timing_findings("power", power_kw, grid, site, source, power.stamping))
-        return Screening(findings, observed_kw, sound_kw, sound_kw)
-    days = days_of(sound_kw)
-    if source.clock_shifts is None and (shifts := find_clock_shifts(days, site.timezone)):
+    shifts = find_clock_shifts(seen) if source.clock_shifts is None else []
+    if shifts:
         findings.append(clock_finding(shifts))
         observed_kw, sound_kw, timed_kw = (
             shifted(values, grid, shifts, site.timezone)
             for values in (observed_kw, sound_kw, timed_kw)
         )
-        days = days_of(sound_kw)
+        seen = surveyed(sound_kw)
     findings += timing_findings("power", timed_kw, grid, site, source, power.stamping)
-    if source.find_curtailment and (cut := find_curtailment(days)).any():
-        rows = days.unfolded(cut.astype(float), grid) > 0
+
+    if source.find_curtailment and (cut := find_curtailment(seen)).any():
+        rows = seen.grid.carry(cut.astype(float), grid) > 0
         findings.append(curtailment_finding(rows, grid))
-        days = days_of(sound_kw := np.where(rows, np.nan, sound_kw))
+        sound_kw = np.where(rows, np.nan, sound_kw)
+        seen = surveyed(sound_kw)
+
     dates = None if source.yield_changes is None else list(map(parse_time, source.yield_changes))
-    steps = find_yield_steps(days, dates)
+    steps, doubtful = find_yield_steps(seen, dates)
     findings += [yield_finding(step, site) for step in steps]
+    findings += [doubt_finding(step, site) for step in doubtful]
+    if site.arrays and seen.plant.kind != "given":
+        findings.append(_disproof(site))
     usable_kw = sound_kw * to_present_level(steps, grid)
     observed_kw, sound_kw, usable_kw = np.clip([observed_kw, sound_kw, usable_kw], 0, capacity)
-    return Screening(findings, observed_kw, sound_kw, usable_kw, steps)
+    return Screening(
+        findings, observed_kw, sound_kw, usable_kw, seen.plant, steps, doubtful, shifts
+    )
+
+
+def _disproof(site: Site) -> Finding:
+    return Finding(
+        "warning",
+        f"the power does not fit [[arrays]] ({in_words(site.arrays)}), so training takes the plant "
+        "that it does fit. If that is right, put its lines into the site file; if not, check the "
+        "power's column and clock",
+    )

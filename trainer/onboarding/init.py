@@ -15,7 +15,7 @@ from trainer.data.fetch import default_pattern
 from trainer.onboarding.draft import Draft
 from trainer.onboarding.trials import read_drafted, settle_column
 from trainer.onboarding.zones import nearest_zone
-from trainer.plant.geometry import usual_roof
+from trainer.plant.mounts import usual_roof
 from trainer.reading.paths import find_files
 from trainer.reading.power import Power
 from trainer.reading.tables.table import read_table

@@ -1,4 +1,4 @@
-"""The roof that a plant's power fits, held near the given one or near a usual one."""
+"""A fixed plant's tilt and azimuth from all its seasons, held near the given or the usual ones."""
 
 import math
 
@@ -6,36 +6,30 @@ import numpy as np
 from scipy.optimize import minimize
 
 from edge_runtime.core.array_types import Floats
-from edge_runtime.core.grid import Place
-from edge_runtime.core.plant.physics import Array, Sky, clear_ghi, specific_power, split_light
+from edge_runtime.core.plant.physics import specific_power
+from edge_runtime.core.plant.sky import clear_ghi, split_light
 from edge_runtime.core.scores import pinball_of_error
 from edge_runtime.core.weather.series import Weather
-from trainer.site_file import Site
+from trainer.plant.evidence import CLEAR_LEVEL, LOWEST_SUN, MOST_DAYS
+from trainer.plant.mounts import Arrays, lean_of, turned, usual_roof
+from trainer.plant.recognition import Plant
+from trainer.plant.skyline import behind
+from trainer.soundness.size import AT_CEILING
 
 # Tuned on the real plants whose roofs are known.
 _MOST_ROWS = 3000
-_LOWEST_SUN = 0.1  # sine
-_CLEAR_LEVEL = 0.9  # the quantile of outcomes that stands for a clear sky
+_EVIDENCE_PER_DAY = 0.5
 # How far a roof may lean from the one that was given, and from the usual one.
 _GIVEN_DEGREES = 4.0
 _UNKNOWN_DEGREES = 12.0
-_EVIDENCE_PER_DAY = 0.5
-_MOST_DAYS = 365
-
-
-def usual_roof(place: Place, peak_kw: float) -> Array:
-    return Array(
-        peak_kw, min(0.8 * abs(place.latitude), 30.0), 180.0 if place.latitude >= 0 else 0.0
-    )
-
-
-def turned(array: Array, east: float, north: float) -> Array:
-    """Leaning further by these degrees. Unlike tilt and azimuth, that is smooth on a flat roof."""
-    east += array.tilt * math.sin(math.radians(array.azimuth))
-    north += array.tilt * math.cos(math.radians(array.azimuth))
-    tilt = min(math.hypot(east, north), 90.0)
-    azimuth = math.degrees(math.atan2(east, north)) % 360
-    return Array(array.peak_kw, round(tilt, 1), round(azimuth, 1))
+# Factors on those. One season tells east from west, but hardly a steep roof from a large one.
+_SIDEWAYS_FREEDOM = 2.0
+_FIRST_FREEDOM_AHEAD = 0.5
+_FULL_FREEDOM_AHEAD = 2.0
+_ODD_ROOFS = float(
+    __import__("os").environ.get("ODD", 2.0)
+)  # the cost from which it grows slowly: some roofs are walls, or face the pole
+_FIRST_STEP_DEGREES = 8
 
 
 def best_factor(
@@ -47,37 +41,45 @@ def best_factor(
     return float(np.quantile(ratios, level, weights=weights, method="inverted_cdf"))
 
 
-def fit_arrays(site: Site, weather: Weather, share: Floats) -> tuple[Array, ...]:
+def fit_arrays(plant: Plant, weather: Weather, share: Floats) -> Arrays:
     """From sound shares of capacity, shape (intervals,), NaN elsewhere. The ratings stay."""
-    start = site.arrays or (usual_roof(site.place, site.capacity_kw),)
     grid = weather.grid
-    rows = np.flatnonzero(
-        (share < 0.98) & (grid.sun[2] > _LOWEST_SUN) & ~np.isnan(weather.get("ghi"))
-    )
+    if plant.kind not in ("plane", "given") or any(array.tracker for array in plant.arrays):
+        return plant.arrays
+    start = plant.arrays
+    if plant.kind == "plane":
+        start = behind([usual_roof(grid.place, 1.0)], plant.arrays[0].horizon)
+    known = ~np.isnan(weather.get("ghi"))
+    rows = np.flatnonzero((share < AT_CEILING) & (grid.sun[2] > LOWEST_SUN) & known)
     if rows.size == 0 or not share[rows].any():
-        return tuple(start)
-    days = min(len(np.unique(grid.solar_days[rows])), _MOST_DAYS)
+        return start
+    days = min(len(np.unique(grid.solar_days[rows])), MOST_DAYS)
     rows = np.random.default_rng(0).permutation(rows)[:_MOST_ROWS]
     outcome = share[rows]
     air_c = weather.get("temp_air")[rows]
     skies = [
-        (Sky(*(part[..., rows] for part in split_light(ghi, grid))), level)
-        for ghi, level in ((weather.variables["ghi"], 0.5), (clear_ghi(grid), _CLEAR_LEVEL))
+        (split_light(ghi, grid).rows(rows), level)
+        for ghi, level in ((weather.variables["ghi"], 0.5), (clear_ghi(grid), CLEAR_LEVEL))
     ]
-    freedom = _GIVEN_DEGREES if site.arrays else _UNKNOWN_DEGREES
+    ahead = np.interp(days, [0, MOST_DAYS], [_FIRST_FREEDOM_AHEAD, _FULL_FREEDOM_AHEAD])
+    degrees = _GIVEN_DEGREES if plant.kind == "given" else _UNKNOWN_DEGREES
+    freedom = degrees * np.array([_SIDEWAYS_FREEDOM, ahead])
 
     def cost(lean: Floats) -> float:
-        # The forecast sky is noisy and may be biased, and clear hours may be rare: both count.
         arrays = [turned(array, *lean) for array in start]
         misfit = 0.0
         for sky, level in skies:
             model = specific_power(sky, air_c, arrays)
             error = outcome - best_factor(model, outcome, level) * model
             misfit += math.log(pinball_of_error(error, level).mean() + 1e-6)
-        # One season tells east from west, but hardly a steep roof from a large one.
-        seasons = np.array([2.0, 0.5 + 1.5 * days / _MOST_DAYS])
-        return _EVIDENCE_PER_DAY * days * misfit + float(np.square(lean / freedom / seasons).sum())
+        oddness = float(np.square(lean / freedom).sum())
+        if plant.kind == "plane":
+            oddness = _ODD_ROOFS * math.log1p(oddness / _ODD_ROOFS)
+        return _EVIDENCE_PER_DAY * days * misfit + oddness
 
-    options = {"initial_simplex": [[0, 0], [8, 0], [0, 8]], "xatol": 0.3, "fatol": 0.05}
-    lean = minimize(cost, [0, 0], method="Nelder-Mead", options=options).x
+    recognised = np.subtract(lean_of(plant.arrays[0]), lean_of(start[0]))
+    first = min(np.zeros(2), recognised, key=cost)
+    simplex = first + _FIRST_STEP_DEGREES * np.array([[0, 0], [1, 0], [0, 1]])
+    options = {"initial_simplex": simplex, "xatol": 0.3, "fatol": 0.05}
+    lean = minimize(cost, first, method="Nelder-Mead", options=options).x
     return tuple(turned(array, *lean) for array in start)

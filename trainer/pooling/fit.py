@@ -14,7 +14,7 @@ from edge_runtime.core.array_types import Bools, Floats
 from edge_runtime.core.forecasting.card import Copula
 from edge_runtime.core.forecasting.features import feature_matrix
 from edge_runtime.core.grid import Grid
-from edge_runtime.core.plant.physics import peak_kw
+from edge_runtime.core.plant.array import peak_kw
 from edge_runtime.core.plant.snow import is_snowy
 from edge_runtime.core.plant.variables import with_plant_variables
 from edge_runtime.core.quantiles import LEVELS
@@ -58,7 +58,9 @@ def gather(plant: Plant, folder: Path) -> Evidence:
     sound = prepare(data).training_set
     grid = sound.weather.grid
     snowy = is_snowy(sound.weather)
-    arrays = site.arrays or fit_arrays(site, sound.weather, np.where(snowy, np.nan, sound.share))
+    arrays = site.arrays or fit_arrays(
+        sound.plant, sound.weather, np.where(snowy, np.nan, sound.share)
+    )
     matrix = feature_matrix(
         with_plant_variables(sound.weather, arrays), physical_features(site.step)
     )

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
-from edge_runtime.core.plant.physics import Array
+from edge_runtime.core.plant.array import Array
 from trainer.data.dataset import Dataset, load_dataset
 
 CREDIT = (
@@ -19,7 +19,7 @@ CREDIT = (
 class Plant(NamedTuple):
     file: str
     region: str
-    weather: Literal["forecast", "satellite", "analysis", "model"]
+    weather: Literal["forecast", "satellite", "analysis", "model", "measured"]
     nameplate: Array | None = None
     winter: tuple[str, ...] = ()
     """The months in which snow is scored."""
@@ -62,4 +62,9 @@ PLANTS = (
     ),
     Plant("plants/bangkok", "Bangkok", "model"),
     Plant("plants/golden", "Golden", "satellite"),
+    Plant("plants/talasol", "Spain", "analysis", Array(300_000, 0, 180, tracker="single-axis")),
+    Plant("plants/arenales", "Spain", "analysis", Array(150_000, 0, 180, tracker="single-axis")),
+    Plant("plants/lugaggia", "Lugaggia", "model"),
+    # The nameplate does not state the modules' bifaciality; 0.8 is usual.
+    Plant("plants/foulum-vertical", "Foulum", "measured", Array(44.4, 90, 276, bifaciality=0.8)),
 )

@@ -11,6 +11,7 @@ from edge_runtime.core.forecasting.features import Feature, feature_matrix
 from edge_runtime.core.plant.snow import SNOW_ONLY
 from edge_runtime.core.times import DAY
 from edge_runtime.core.weather.series import Weather
+from trainer.plant.recognition import Plant
 
 _DAYS_BETWEEN_CUTS = 6  # about the length of a weather message
 
@@ -23,6 +24,9 @@ class TrainingSet:
     days: int
     archived: Bools
     """Where the weather is easier than a day-ahead forecast."""
+    plant: Plant
+    open_change: float = 0.0
+    """The size, as a log, of a change in yield that may or may not last."""
 
     @property
     def required(self) -> list[str]:

@@ -5,7 +5,6 @@ import numpy as np
 from edge_runtime.core.array_types import Bools, Floats, runs
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.times import DAY, HOUR
-from edge_runtime.core.weather.series import Weather
 from trainer.reading.power import Power
 from trainer.soundness.size import ABOVE_CAPACITY
 
@@ -25,12 +24,9 @@ _LEAST_OUTAGE = 2 * HOUR  # of bright sky
 _SHADED_DAYS = 0.3  # the share of working days on which a shadow returns
 
 
-def unsound_readings(
-    power: Power, share: Floats, snowy: Bools, weather: Weather | None
-) -> dict[str, Bools]:
+def unsound_readings(power: Power, share: Floats, snowy: Bools, ghi: Floats) -> dict[str, Bools]:
     """For each reason, a mask of the shape (intervals,)."""
     grid = power.grid
-    ghi = weather.grid.carry(weather.get("ghi"), grid) if weather else share * np.nan
     return {
         "marked by `exclude` or by the device": power.marked,
         "a counter's rise across a gap": power.estimated,

@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 
 from edge_runtime import __version__
-from edge_runtime.core.forecasting.card import Card, Copula, Training
+from edge_runtime.core.forecasting.card import FORMAT, PLAIN_FORMAT, Card, Copula, Training
 from edge_runtime.core.plant.snow import SNOW_VARIABLES, is_snowy
 from edge_runtime.core.plant.variables import PHYSICAL_INPUTS
 from edge_runtime.core.times import DAY, format_time
@@ -71,6 +71,7 @@ def make_card(
         unused.add("snow_depth")  # snow must count on the device as it did in training
     return msgspec.structs.replace(
         card,
+        format=PLAIN_FORMAT if all(array.is_plain for array in fitted.arrays) else FORMAT,
         arrays=fitted.rated_arrays(site.capacity_kw),
         optional_variables=tuple(name for name in PHYSICAL_INPUTS if name not in unused),
         level_doubt=fitted.level_doubt,

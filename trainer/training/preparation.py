@@ -13,7 +13,8 @@ from edge_runtime.core.weather.irradiance import cleaned
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.errors import InputError
 from trainer.checks.amount import FEWEST_DAYS, refusal, usable_days, usable_share
-from trainer.checks.screening import screen_power
+from trainer.checks.changes.yield_steps import largest_change
+from trainer.checks.screening import Screening, screen_power
 from trainer.data.dataset import Dataset
 from trainer.reading.weather import ARCHIVED
 from trainer.recipes.base import TrainingSet
@@ -21,6 +22,7 @@ from trainer.soundness.finding import Finding, errors_in
 from trainer.soundness.weather import screen_weather
 from trainer.training.hindcast import learn_stand_ins
 
+_SETTLED_AFTER = 365 * DAY  # by then, each season has been seen since a doubtful change
 _LEAST_PRESENT = 0.7  # of the usable daylight; a rarer variable would be mostly its stand-in
 
 
@@ -38,6 +40,7 @@ class Prepared(NamedTuple):
     """Every reading that has day-ahead weather, on the training set's grid."""
     sound_kw: Floats
     """Without what was left out, and at the level that the plant had then."""
+    screening: Screening
 
 
 def prepare(data: Dataset, fewest_days: int = FEWEST_DAYS) -> Prepared:
@@ -79,8 +82,10 @@ def prepare(data: Dataset, fewest_days: int = FEWEST_DAYS) -> Prepared:
         for kw in (screening.observed_kw, screening.sound_kw)
     )
     starts = grid.starts[~np.isnan(share) & (grid.sun[2] > 0)]
-    training_set = TrainingSet(replace(weather, source=data.weather.source), share, days, archived)
-    return Prepared(training_set, stand_ins, findings, starts, observed_kw, sound_kw)
+    weather = replace(weather, source=data.weather.source)
+    open_change = largest_change(screening.doubtful_steps, since=int(starts[-1]) - _SETTLED_AFTER)
+    training_set = TrainingSet(weather, share, days, archived, screening.plant, open_change)
+    return Prepared(training_set, stand_ins, findings, starts, observed_kw, sound_kw, screening)
 
 
 def refuse_errors(findings: list[Finding]) -> None:

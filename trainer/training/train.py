@@ -11,7 +11,7 @@ from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.features import feature_matrix
 from edge_runtime.core.forecasting.model import Model
 from edge_runtime.core.grid import Grid
-from edge_runtime.core.plant.physics import clear_ghi
+from edge_runtime.core.plant.sky import clear_ghi
 from edge_runtime.core.plant.variables import with_plant_variables
 from edge_runtime.core.times import HOUR, format_time
 from edge_runtime.core.weather.series import Weather

@@ -6,10 +6,13 @@ import msgspec
 
 from edge_runtime.core.forecasting.features import Feature
 from edge_runtime.core.grid import Place
-from edge_runtime.core.plant.physics import Array
+from edge_runtime.core.plant.array import Array
 from edge_runtime.core.times import MINUTE
 
-FORMAT = 2
+FORMAT = 3
+"""The newest that this release reads."""
+PLAIN_FORMAT = 2
+"""Is written where it suffices, so that older devices can run the model."""
 CARD_KEY = "nnqf_card"
 Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 
@@ -59,7 +62,7 @@ class Training(msgspec.Struct, frozen=True):
 
 
 class Card(msgspec.Struct, frozen=True, kw_only=True):
-    format: int = FORMAT
+    format: int = PLAIN_FORMAT
     version: str | None = None
     """The release of nnqf-edge that trained it. 0.1.0 recorded none."""
     site: str

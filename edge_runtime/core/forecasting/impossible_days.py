@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge_runtime.core.array_types import Bools
-from edge_runtime.core.plant.physics import clear_ghi
+from edge_runtime.core.plant.sky import clear_ghi
 from edge_runtime.core.times import DAY, HOUR, format_time
 from edge_runtime.core.weather.gaps import fill_short_gaps
 from edge_runtime.core.weather.irradiance import RISEN_SUN, Fault, irradiance_faults

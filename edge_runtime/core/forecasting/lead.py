@@ -8,7 +8,7 @@ from edge_runtime.core.array_types import Floats, Ints
 from edge_runtime.core.forecasting.forecast import Forecast, complete, make_forecast
 from edge_runtime.core.forecasting.model import Model
 from edge_runtime.core.grid import Grid
-from edge_runtime.core.plant.physics import clear_ghi
+from edge_runtime.core.plant.sky import clear_ghi
 from edge_runtime.core.quantiles import LEVELS, P50, valid_quantiles
 from edge_runtime.core.times import DAY, HOUR
 from edge_runtime.core.weather.series import Weather

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_runtime.core.plant.physics import Array, clear_ghi, specific_power, split_light
+from edge_runtime.core.plant.array import Array
+from edge_runtime.core.plant.physics import specific_power
+from edge_runtime.core.plant.sky import clear_ghi, split_light
 from edge_runtime.core.plant.snow import SNOW_STORE, SNOW_VARIABLES
 from edge_runtime.core.weather.series import Weather
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_runtime.core.plant.physics import split_light
+from edge_runtime.core.plant.sky import split_light
 from edge_runtime.core.weather.series import Weather
 
 LEANER_PROVIDERS = ("bright-sky", "solcast")

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from edge_runtime.core.forecasting.features import Feature, feature_matrix
-from edge_runtime.core.plant.physics import peak_kw
+from edge_runtime.core.plant.array import peak_kw
 from edge_runtime.core.plant.snow import SNOW_MEMORY, with_snow_store
 from edge_runtime.core.plant.variables import POWER, with_plant_variables
 from edge_runtime.core.scores import pinball
@@ -88,7 +88,7 @@ def physical(data, seen, span):
     kw_per_unit = peak_kw(arrays)
     if not arrays:
         known = prepare(seen, 1).training_set
-        arrays, rows = fit_arrays(data.site, known.weather, known.share), ~np.isnan(known.share)
+        arrays, rows = fit_arrays(known.plant, known.weather, known.share), ~np.isnan(known.share)
         expected = with_plant_variables(known.weather, arrays).get(POWER)
         kw_per_unit = capacity * known.share[rows].sum() / expected[rows].sum()
     weather = cleaned(data.weather.between(*span), ["ghi", "temp_air"])
@@ -100,7 +100,7 @@ def peer(name, data, seen, span):
     """Our features, the physical forecast among them; the leaf size is chosen on the last fifth."""
     prepared, step = prepare(seen, 1), data.site.step
     known = prepared.training_set
-    arrays = fit_arrays(data.site, known.weather, known.share)
+    arrays = fit_arrays(known.plant, known.weather, known.share)
     features = (Feature("value", POWER), *SNOW_FEATURES, *rich_features(known.required, step))
     matrix = feature_matrix(with_plant_variables(known.weather, arrays), features)
     share = prepared.sound_kw / data.site.capacity_kw

@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_runtime.core.grid import Place
-from edge_runtime.core.plant.physics import Array, clear_ghi, peak_kw, specific_power, split_light
+from edge_runtime.core.plant.array import Array, peak_kw
+from edge_runtime.core.plant.physics import specific_power
+from edge_runtime.core.plant.sky import clear_ghi, split_light
 from edge_runtime.core.plant.snow import SNOW_STORE, with_snow_store
 from edge_runtime.core.weather.memory import remember
 from edge_runtime.core.weather.series import Weather

@@ -1,6 +1,7 @@
 """A meter's clock that jumped, or that treats summer time otherwise than its stamps say."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from edge_runtime.core.array_types import Bools, Floats, Ints, runs
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.times import DAY, HOUR, MINUTE, format_time, parse_time, time_zone
 from trainer.plant.days import PlantDays, around
+from trainer.plant.recognition import recognise
+from trainer.plant.survey import Survey
 from trainer.reading.stamps.clock_shifts import clock_setting, in_summer_time, shift_s
 from trainer.site_file import ClockShift
 from trainer.soundness.finding import Finding
@@ -21,11 +24,33 @@ _LEAST_JUMP_S = 38 * MINUTE  # clocks jump by an hour, and clouds blur that
 _SUMMER_SLACK = 12 * DAY  # a jump this near to a change of daylight saving is that change
 _LEAST_FULLNESS = 0.65  # of a clear day with the same peak; a broken day has no clear ends
 _NIGHT_POWER = 1e-3  # kW per kW; a day without a night has no ends at all
+_JUDGED = 20 * DAY  # on either side of a jump
+_MARGIN = 0.02  # of the loss, by which the mended readings must fit better
 _END_SHARE = 0.01  # of a day's energy; its ends hardly depend on which way the panels face
 
 
-def find_clock_shifts(days: PlantDays, timezone: str) -> list[ClockShift]:
-    """The shifts that would mend the readings, keeping the part that fits the sun best."""
+def find_clock_shifts(survey: Survey) -> list[ClockShift]:
+    """The shifts that mend the readings, keeping the part that fits the sun best."""
+    for days in (survey.days, survey.plain_days):
+        shifts = _suspected_shifts(days, survey.site.timezone)
+        if shifts and _beats_any_plant(survey, shifts):
+            return shifts
+    return []
+
+
+def _beats_any_plant(survey: Survey, shifts: Sequence[ClockShift]) -> bool:
+    """A shadow that comes or goes at one end of the day moves the day's middle too."""
+    grid = survey.grid
+    moves = shift_s(grid.starts, shifts, survey.site.timezone)
+    near = np.zeros(grid.size, dtype=bool)
+    for jump in grid.starts[1:][np.diff(moves) != 0]:
+        near |= np.abs(grid.starts - jump) < _JUDGED
+    mended = replace(survey, share=shifted(survey.share, grid, shifts, survey.site.timezone))
+    before, after = (recognise(one.site, one.evidence(near)).misfit for one in (survey, mended))
+    return before is not None and after is not None and after < before - _MARGIN
+
+
+def _suspected_shifts(days: PlantDays, timezone: str) -> list[ClockShift]:
     peaks = days.peak_ratios()
     measured = np.nan_to_num(days.share).clip(0)
     fullness = measured.sum(axis=1) / np.maximum(peaks * days.clear.sum(axis=1), 1e-9)

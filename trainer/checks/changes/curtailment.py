@@ -1,15 +1,19 @@
 """Curtailment that nobody flagged: bright days that follow the sun only at their ends."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from edge_runtime.core.array_types import Bools, Floats
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.times import HOUR, format_time
 from trainer.plant.days import PlantDays
+from trainer.plant.recognition import recognise
+from trainer.plant.survey import Survey
 from trainer.soundness.finding import Finding
 from trainer.soundness.size import flat_ceiling
 
-# Set so that no real fixed plant gives a false alarm; see `make benchmark-changes`.
+# Set on the real fixed plants and the simulated catalogue; see `make benchmark-catalogue`.
 # The parts of a day, by clear-sky power over its highest.
 _DAWN = 0.04
 _SHOULDER = 0.35
@@ -23,12 +27,58 @@ _BELOW_CEILING = 0.97  # a day that reaches the inverter's limit was not held lo
 _WINDOW_DAYS = 15
 _FEWEST_DAYS = 8
 _RARE = 0.1  # the share of days or hours that may lie beyond a "lowest" or a "highest"
-_LOAD_MARGIN = 1.25  # a day whose top is further above the usual load was free
+_ABOVE_THE_LOAD = 1.25  # a day whose top is further above the usual load was free
 _CUT_PEAK = 0.85  # so was one whose top came this near to the plant's level
+_LOAD_LEVELS = [0.4, 0.55, 0.7, 0.8, 0.9, 0.95]  # the quantiles of power that are tried as the load
+_SIZES = np.geomspace(1.5, 24, 9)  # the modules' ratings that are tried, over that load
+# By how much of the loss a plane under a steady load must beat any ordinary plant.
+_STEADY_LEAD = 0.03
+_WAVERING_LEAD = -0.2  # where the power wavers, which neither of the two explains
+_WAVERING = 0.13  # the log change from hour to hour at noon, even on the calmer days
+_CALM_DAYS = 0.25
 
 
-def find_curtailment(days: PlantDays) -> Bools:
-    """The intervals that may have been cut, shape (days, intervals of a day)."""
+class _Suspicion(NamedTuple):
+    cut: Bools
+    """Shape (days, intervals of a day)."""
+    wavering: float
+
+
+def find_curtailment(survey: Survey) -> Bools:
+    """The intervals that may have been cut, shape (intervals,)."""
+    suspicion = _suspect(survey.plain_days)
+    if suspicion and suspicion.cut.any():
+        whole_days = suspicion.cut.any(axis=1).repeat(suspicion.cut.shape[1])
+        least = _WAVERING_LEAD if suspicion.wavering > _WAVERING else _STEADY_LEAD
+        survey.__dict__.setdefault("_log", []).append(
+            (round(suspicion.wavering, 2), round(_lead_of_a_load(survey, whole_days), 2))
+        )
+        if _lead_of_a_load(survey, whole_days) > least:
+            return suspicion.cut.ravel()
+    return np.zeros(survey.grid.size, dtype=bool)
+
+
+def _lead_of_a_load(survey: Survey, within: Bools) -> float:
+    """How much better it fits than the best ordinary plant, in intervals of shape (intervals,).
+
+    A tracker's day is flat too, but it falls with the light, and a load's does not.
+    """
+    evidence = survey.evidence(within)
+    if evidence is None:
+        return -np.inf
+    evidence = evidence.with_periods(0)
+    as_plant = recognise(survey.site, evidence).misfit
+    if as_plant is None:
+        return -np.inf
+    power = evidence.power(survey.plain_days.arrays)
+    loads = np.quantile(evidence.share, _LOAD_LEVELS)
+    held = (np.minimum(size * load * power, load) for load in loads for size in _SIZES)
+    as_load = np.min([evidence.sky_losses(model) for model in held], axis=0)
+    return as_plant - evidence.mean_log(as_load)
+
+
+def _suspect(days: PlantDays) -> _Suspicion | None:
+    """What looks cut beside a plain roof."""
     height = days.clear / np.maximum(days.clear.max(axis=1, keepdims=True), 1e-3)
     noon = height > _NOON
     shoulders = (height > _SHOULDER) & (height < _HIGH)
@@ -45,14 +95,24 @@ def find_curtailment(days: PlantDays) -> Bools:
     )
     proven = _lasting(sagging, bright)
     if not proven.any():
-        return np.zeros(days.share.shape, dtype=bool)
+        return None
 
-    lowest_load = np.nanquantile(days.share[proven[:, None] & noon], _RARE)
+    at_noon = np.where(noon, days.share, np.nan)[proven]
+    lowest_load = np.nanquantile(at_noon, _RARE)
     usual_load = np.quantile(tops[proven], 1 - _RARE)
     peaks = days.peak_ratios()
     level = max(np.quantile(peaks[days.whole()], 1 - _RARE), np.median(at_ends[proven]))
-    cut_days = _period(proven) & (tops <= _LOAD_MARGIN * usual_load) & (peaks < _CUT_PEAK * level)
-    return cut_days[:, None] & (level * days.expected > lowest_load) & ~np.isnan(days.share)
+    held = _period(proven) & (tops <= _ABOVE_THE_LOAD * usual_load) & (peaks < _CUT_PEAK * level)
+    cut = held[:, None] & (level * days.expected > lowest_load) & ~np.isnan(days.share)
+    return _Suspicion(cut, _wavering(at_noon, HOUR // days.grid.step))
+
+
+def _wavering(share: Floats, per_hour: int) -> float:
+    """From the shape (days, intervals of a day). What repeats from day to day is the plant's."""
+    logs = np.log(share.clip(1e-3))
+    changes = np.diff(logs[:, per_hour:] - logs[:, :-per_hour], axis=0)
+    by_day = [np.mean(np.abs(known)) for row in changes if (known := row[~np.isnan(row)]).size]
+    return float(np.quantile(by_day, _CALM_DAYS)) / np.sqrt(2) if by_day else 0.0
 
 
 def _lasting(sagging: Bools, bright: Bools) -> Bools:

@@ -15,7 +15,9 @@ from edge_runtime.core.array_types import Bools, Floats, Ints
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.scores import pinball_of_error
 from edge_runtime.core.times import DAY, local_date, time_zone
-from trainer.plant.days import PlantDays, around
+from trainer.checks.changes.seasons import likelier_cause, returns_with_the_season
+from trainer.plant.days import around
+from trainer.plant.survey import Survey
 from trainer.site_file import Site
 from trainer.soundness.finding import Finding
 
@@ -45,6 +47,9 @@ class YieldStep(NamedTuple):
     time: int
     factor: float
 
+    def date(self, site: Site) -> str:
+        return str(local_date(self.time + DAY // 2, time_zone(site.timezone)))
+
 
 class _Yields(NamedTuple):
     """The days that can be judged. Every shape is (days,)."""
@@ -61,20 +66,43 @@ class _Yields(NamedTuple):
         return _Yields(self.starts[rows], self.energy[rows], self.peak[rows], self.unshaded[rows])
 
 
-def find_yield_steps(days: PlantDays, dates: Sequence[int] | None) -> list[YieldStep]:
-    """At the given Unix times, or else wherever the data proves one."""
+class YieldSteps(NamedTuple):
+    proven: list[YieldStep]
+    doubtful: list[YieldStep]
+    """A shadow fits them as well."""
+
+
+def find_yield_steps(survey: Survey, dates: Sequence[int] | None) -> YieldSteps:
+    """At the given Unix times, or else wherever no ordinary plant explains one."""
+    days = survey.days
     kept = days.whole() & (days.grid.sun[2].reshape(days.share.shape).max(axis=1) > _LOWEST_NOON)
     starts = days.starts[kept]
     energy = np.log(days.energy_ratios()[kept].clip(1e-3))
     yields = _Yields(starts, energy, np.log(days.peak_ratios()[kept]), days.unshaded[kept])
-    if dates is None:
-        rows = _proven_rows(yields)
-    else:
+    if dates is not None:
         found = np.searchsorted(starts, np.array(dates) - DAY // 2)
         rows = sorted({int(row) for row in found if 0 < row < len(starts)})
+        return YieldSteps(_sized(yields, rows), [])
+    suspects = _sized(yields, _proven_rows(yields))
+    edges = [days.grid.start, *(step.time for step in suspects), days.grid.end]
+    steps = YieldSteps([], [])
+    for earlier, step, later in zip(edges, suspects, edges[2:], strict=False):
+        size = math.log(step.factor)
+        if size == 0 or returns_with_the_season(starts, yields.peak, step.time, size):
+            continue
+        cause = likelier_cause(survey, step.time, size, (earlier, later))
+        if cause == "step":
+            steps.proven.append(step)
+        elif cause == "either":
+            steps.doubtful.append(step)
+    return steps
+
+
+def _sized(yields: _Yields, rows: list[int]) -> list[YieldStep]:
+    edges = [0, *rows, len(yields.starts)]
     return [
-        YieldStep(int(starts[row]), _factor(yields.between(earlier, later), row - earlier))
-        for earlier, row, later in zip([0, *rows], rows, [*rows[1:], len(starts)], strict=False)
+        YieldStep(int(yields.starts[row]), _factor(yields.between(earlier, later), row - earlier))
+        for earlier, row, later in zip(edges, rows, edges[2:], strict=False)
     ]
 
 
@@ -186,8 +214,13 @@ def to_present_level(steps: Sequence[YieldStep], grid: Grid) -> Floats:
     return factors
 
 
+def largest_change(steps: Sequence[YieldStep], since: int = 0) -> float:
+    """As the size of a log; 0 without any."""
+    return max((abs(math.log(step.factor)) for step in steps if step.time >= since), default=0.0)
+
+
 def yield_finding(step: YieldStep, site: Site) -> Finding:
-    day = local_date(step.time + DAY // 2, time_zone(site.timezone))
+    day = step.date(site)
     stated = site.power is not None and site.power.yield_changes is not None
     text = (
         f"the yield changed on {day}, to {step.factor:.2f} times what it was; training scales the "
@@ -199,3 +232,15 @@ def yield_finding(step: YieldStep, site: Site) -> Finding:
             f'["{day}"]'
         )
     return Finding("mended", text, np.array([step.time]))
+
+
+def doubt_finding(step: YieldStep, site: Site) -> Finding:
+    day = step.date(site)
+    return Finding(
+        "warning",
+        f"since about {day} the plant gives {step.factor:.2f} times as much. A change of the plant "
+        "fits that, and so does shade that comes and goes with the season, so nothing is rescaled "
+        f'and the band is wider. If the plant changed, set yield_changes = ["{day}"] in [power]; '
+        "if it is shade, set `horizon` in [[arrays]], or yield_changes = []",
+        np.array([step.time]),
+    )

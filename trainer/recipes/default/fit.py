@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_runtime.core.plant.physics import peak_kw
+from edge_runtime.core.plant.array import peak_kw
 from edge_runtime.core.plant.snow import is_snowy
 from edge_runtime.core.plant.variables import with_plant_variables
 from trainer.learning.rows import Rows
@@ -34,7 +34,11 @@ _UNCUT_LEVEL = 0.6  # above the median, as the rows below the ceiling are the du
 def without_data(site: Site, pooled: Pooled) -> DefaultModel:
     physical = from_nameplate(pooled, peak_kw(site.arrays) / site.capacity_kw)
     return DefaultModel(
-        physical_features(site.step), site.arrays, physical, uncertainty_without_data(physical)
+        physical_features(site.step),
+        site.arrays,
+        physical,
+        uncertainty_without_data(physical),
+        ceiling=_inverters_share(site),
     )
 
 
@@ -45,7 +49,7 @@ def fit_default(
     seed = site.model.seed
     snowy = is_snowy(data.weather)
     lately_snowy = after_snow(data.weather)
-    arrays = fit_arrays(site, data.weather, np.where(snowy, np.nan, data.share))
+    arrays = fit_arrays(data.plant, data.weather, np.where(snowy, np.nan, data.share))
     features = (
         physical_features(grid.step) + rich_features(data.required, grid.step) + SNOW_FEATURES
     )
@@ -57,7 +61,7 @@ def fit_default(
     thawing = (lately_snowy & ~snowy)[kept]
     open_sky = ~(snowy | lately_snowy | under_low_sun(grid))[kept]
     archived = data.archived[kept]
-    ceiling = flat_ceiling(rows.share) or 1.0
+    ceiling = flat_ceiling(rows.share) or max(_inverters_share(site), float(rows.share.max()))
     uncut = _beyond_ceiling(rows, ceiling)
 
     # Easier weather teaches the plant's shape. Only true forecasts show how wrong forecasts are.
@@ -70,12 +74,18 @@ def fit_default(
     )
     shaping = archived & is_bare(rows.matrix)
     shape = fit_shape(uncut.where(shaping), rows.where(anchor)) if shaping.any() else None
-    uncertainty = fit_uncertainty(physical, site.place, rows.where(anchor))
+    uncertainty = fit_uncertainty(physical, site.place, rows.where(anchor), data.open_change)
     if not has_own:
         return DefaultModel(features[:WIDTH], arrays, physical, uncertainty, None, ceiling, shape)
     learned = fit_learned(ahead._replace(matrix=ahead.matrix[:, WIDTH:]), ensemble, seed, progress)
     own = Own(learned, fit_support(ahead, thawing[~archived]))
     return DefaultModel(features, arrays, physical, uncertainty, own, ceiling, shape)
+
+
+def _inverters_share(site: Site) -> float:
+    """Of capacity: the arrays' own limits together, if each has one."""
+    limits_kw = [array.inverter_kw or site.capacity_kw for array in site.arrays]
+    return min(sum(limits_kw) / site.capacity_kw, 1.0) if limits_kw else 1.0
 
 
 def _beyond_ceiling(rows: Rows, ceiling: float) -> Rows:

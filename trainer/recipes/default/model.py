@@ -7,8 +7,9 @@ import numpy as np
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.forecasting.features import Feature
-from edge_runtime.core.plant.physics import Array, peak_kw
+from edge_runtime.core.plant.array import Array
 from trainer.learning.knots import MEDIAN, TO_LEVELS, widened
+from trainer.plant.mounts import rated
 from trainer.prior.physical import Physical
 from trainer.prior.physical_features import DAYLIGHT, WIDTH
 from trainer.recipes.default.learned import Learned
@@ -58,10 +59,10 @@ class DefaultModel:
 
     @property
     def level_doubt(self) -> float:
-        return round(min(float(self.physical.level_error.max()), 1.0), 3)
+        error = np.hypot(self.physical.level_error.max(), self.uncertainty.open_change)
+        return round(min(float(error), 1.0), 3)
 
     def rated_arrays(self, capacity_kw: float) -> tuple[Array, ...]:
         """The arrays at the rating that their yield fits. Only their proportions feed the graph."""
         usual_kw = self.physical.level / self.physical.pooled.nameplate.level * capacity_kw
-        factor = float(f"{usual_kw / peak_kw(self.arrays):.3g}")
-        return tuple(Array(max(factor * a.peak_kw, 1e-3), a.tilt, a.azimuth) for a in self.arrays)
+        return rated(self.arrays, usual_kw)

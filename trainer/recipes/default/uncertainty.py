@@ -21,6 +21,7 @@ _UNSEEN_SEASON = 0.12
 _PER_CHANGE_OF_NOON = 0.4  # more of it, for each relative change of the noon sun's height
 _SNOW_SLID_OFF = 0.7  # of the power without snow
 _DISAGREEMENT = 0.5  # of the gap between the plant's own median and the prior's
+_OPEN_CHANGE = 0.6  # of its log, so that P10 to P90 reaches from between both levels to either
 _LOWEST_TRAINED_NOON = 0.2  # sine; a polar winter must not make every later noon a huge change
 _SECONDS_PER_DEGREE = 240
 
@@ -34,6 +35,8 @@ class Uncertainty:
     noon_slopes: Floats
     """From the season's sine and cosine to the change of noon since training, shape (2, 1)."""
     noon_offset: float
+    open_change: float = 0.0
+    """The standard deviation, relative to the median, from a change that may or may not last."""
 
     def variance(
         self, matrix: Floats, median: Floats, unseen: Floats, gap: Floats, bare: Floats
@@ -49,6 +52,8 @@ class Uncertainty:
             noon_change * (_PER_CHANGE_OF_NOON * np.sign(SCORES)), 0
         )
         relative = unseen * self.level**2 + self.trust * (unseen * season) ** 2
+        if self.open_change:
+            relative = relative + self.open_change**2
         disagreement = unseen * (_DISAGREEMENT * gap) ** 2
         slid_off = (snow_presence(matrix)[:, None] * bare) ** 2 * np.where(
             SCORES > 0, _SNOW_SLID_OFF**2, 0
@@ -60,8 +65,10 @@ def uncertainty_without_data(physical: Physical) -> Uncertainty:
     return Uncertainty(physical.level_error, physical.trust, np.zeros((2, 1)), 0.0)
 
 
-def fit_uncertainty(physical: Physical, place: Place, rows: Rows) -> Uncertainty:
-    """From rows of the physical features."""
+def fit_uncertainty(
+    physical: Physical, place: Place, rows: Rows, open_change: float
+) -> Uncertainty:
+    """From rows of the physical features, and the log of a change that may or may not last."""
     noons = Grid(round(-place.longitude * _SECONDS_PER_DEGREE), DAY, 365, place)
     angle = noons.starts * (2 * np.pi / YEAR)
     terms = np.column_stack([np.sin(angle), np.cos(angle), np.ones(noons.size)])
@@ -69,4 +76,10 @@ def fit_uncertainty(physical: Physical, place: Place, rows: Rows) -> Uncertainty
     slopes, mean = fitted[:2, None], float(fitted[2])
     seen = (rows.matrix[:, SEASON] @ slopes)[:, 0] + mean
     trained = max(float(np.average(seen, weights=rows.share + 1e-9)), _LOWEST_TRAINED_NOON)
-    return Uncertainty(physical.level_error, physical.trust, slopes / trained, mean / trained - 1)
+    return Uncertainty(
+        physical.level_error,
+        physical.trust,
+        slopes / trained,
+        mean / trained - 1,
+        _OPEN_CHANGE * open_change,
+    )

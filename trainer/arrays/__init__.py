@@ -1,0 +1,1 @@
+"""[[arrays]] in a site file: read, with their horizon files, and written."""
