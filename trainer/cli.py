@@ -13,6 +13,7 @@ import typer
 from edge_runtime.core.drawing.text_table import text_table
 from edge_runtime.core.escaping import escape
 from edge_runtime.core.grid import Place
+from edge_runtime.core.plant.array import Tracker
 from edge_runtime.core.times import parse_time
 from edge_runtime.errors import InputError, blame, suggestion
 from edge_runtime.settings.secrets import read_secret
@@ -239,17 +240,35 @@ def init(
     ] = None,
     tilt: Annotated[float | None, typer.Option(min=0, max=90, help="0 is flat.")] = None,
     azimuth: Annotated[
-        float | None, typer.Option(min=0, max=360, help="90 is east, 180 south.")
+        float | None, typer.Option(min=-180, max=360, help="0 to 360: 90 is east, 180 south.")
     ] = None,
+    east_west: Annotated[bool, typer.Option("--east-west", help="Two opposite faces.")] = False,
+    tracker: Annotated[Tracker | None, typer.Option(help="If the modules move.")] = None,
+    max_angle: Annotated[float | None, typer.Option(help="How far the tracker turns.")] = None,
+    ground_cover: Annotated[float | None, typer.Option(help="For backtracking; 0: none.")] = None,
+    bifaciality: Annotated[float | None, typer.Option(help="The back over the front.")] = None,
+    inverter_kw: Annotated[float | None, typer.Option(help="Each face's own limit.")] = None,
+    horizon: Annotated[str | None, typer.Option(help="A PVGIS file, or 120:0,125:27,...")] = None,
 ) -> None:
     """Write a commented site file from a roof's figures or a meter export."""
     from trainer.onboarding.init import Given, draft_site_file
+    from trainer.onboarding.roof import Roof
 
     if output.exists():
         raise InputError(f"{output}: already exists; remove it, or choose another name with -o")
-    given = Given(
-        Place(latitude, longitude), name, timezone, capacity_kw, unit, peak_kw, tilt, azimuth
+    roof = Roof(
+        peak_kw=peak_kw,
+        tilt=tilt,
+        azimuth=azimuth,
+        east_west=east_west,
+        tracker=tracker,
+        max_angle=max_angle,
+        ground_cover=ground_cover,
+        bifaciality=bifaciality,
+        inverter_kw=inverter_kw,
+        horizon=horizon,
     )
+    given = Given(Place(latitude, longitude), name, timezone, capacity_kw, unit, roof)
     try:
         text, questions = draft_site_file(meter_files or [], output, given)
     except msgspec.ValidationError as error:

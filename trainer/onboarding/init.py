@@ -13,13 +13,14 @@ from edge_runtime.core.times import time_zone
 from edge_runtime.errors import blame
 from trainer.data.fetch import default_pattern
 from trainer.onboarding.draft import Draft
+from trainer.onboarding.roof import Roof, draft_arrays
 from trainer.onboarding.trials import read_drafted, settle_column
 from trainer.onboarding.zones import nearest_zone
-from trainer.plant.mounts import usual_roof
 from trainer.reading.paths import find_files
 from trainer.reading.power import Power
 from trainer.reading.tables.table import read_table
 from trainer.site_file import Source
+from trainer.soundness.description import zone_doubt
 from trainer.soundness.size import flat_ceiling
 
 _CAPACITY = "the most that the inverters can give, in kW"
@@ -31,15 +32,13 @@ class Given(NamedTuple):
     timezone: str | None
     capacity_kw: float | None
     unit: str | None
-    peak_kw: float | None = None
-    tilt: float | None = None
-    azimuth: float | None = None
+    roof: Roof
 
 
 def draft_site_file(meter_files: list[str], output: Path, given: Given) -> tuple[str, list[str]]:
     """The file's text, and what its owner should still check or decide."""
     if not meter_files:
-        return _without_meter(given)
+        return _without_meter(given, output.parent)
     first = find_files(Source(files=meter_files), Path(), "check the path")[0]
     top = _draft_place(given, given.name or first.stem[:40])
     power = Draft()
@@ -59,28 +58,32 @@ def draft_site_file(meter_files: list[str], output: Path, given: Given) -> tuple
         [default_pattern(str(top.values["name"]))],
         "edge-train fetch-weather fills this folder.",
     )
-    tables = {"format = 1": top, "[power]": power, "[weather]": weather}
-    if (given.peak_kw, given.tilt, given.azimuth) != (None, None, None):
-        tables["[[arrays]]"] = _draft_array(given)
+    tables = [("format = 1", top), ("[power]", power), ("[weather]", weather)]
+    if given.roof != Roof():
+        tables += _array_tables(given, output.parent)
     return _written(tables)
 
 
-def _without_meter(given: Given) -> tuple[str, list[str]]:
+def _without_meter(given: Given, folder: Path) -> tuple[str, list[str]]:
     top = _draft_place(given, given.name or "roof")
-    if given.peak_kw and not given.capacity_kw:
+    if given.roof.peak_kw and not given.capacity_kw:
         top.assumed(
-            "capacity_kw", given.peak_kw, "enter the inverters' rating, which caps forecasts"
+            "capacity_kw", given.roof.peak_kw, "enter the inverters' rating, which caps forecasts"
         )
     elif not given.capacity_kw:
         top.open("capacity_kw", 10.0, _CAPACITY)
-    return _written(
-        {"format = 1": top, "# One table for each roof face.\n[[arrays]]": _draft_array(given)}
-    )
+    return _written([("format = 1", top), *_array_tables(given, folder)])
 
 
-def _written(tables: dict[str, Draft]) -> tuple[str, list[str]]:
-    text = "\n".join(f"{heading}\n{draft.toml()}" for heading, draft in tables.items())
-    return text, [question for draft in tables.values() for question in draft.questions()]
+def _array_tables(given: Given, folder: Path) -> list[tuple[str, Draft]]:
+    drafts = draft_arrays(given.roof, given.place, given.capacity_kw, folder)
+    return [("# One table for each roof face.\n[[arrays]]", draft) for draft in drafts]
+
+
+def _written(tables: list[tuple[str, Draft]]) -> tuple[str, list[str]]:
+    text = "\n".join(f"{heading}\n{draft.toml()}" for heading, draft in tables)
+    questions = (question for _, draft in tables for question in draft.questions())
+    return text, list(dict.fromkeys(questions))
 
 
 def _draft_place(given: Given, name: str) -> Draft:
@@ -91,32 +94,14 @@ def _draft_place(given: Given, name: str) -> Draft:
     top.found("longitude", given.place.longitude, "East is positive.")
     if given.timezone:
         top.found("timezone", time_zone(given.timezone).key)
+        if doubt := zone_doubt(given.place, given.timezone):
+            top.assumed("longitude", given.place.longitude, doubt)
     else:
         top.assumed("timezone", nearest_zone(given.place), "guessed from the position")
     top.found("capacity_kw", given.capacity_kw or 1.0, "Forecasts never exceed this.")
     top.found("step_minutes", 60, "15 works too, if the meter is that fine.")
 
     return top
-
-
-def _draft_array(given: Given) -> Draft:
-    array = Draft()
-    usual = usual_roof(given.place, 1.0)
-    if given.peak_kw:
-        array.found("peak_kw", given.peak_kw, "The modules' rating.")
-    elif given.capacity_kw:
-        array.assumed("peak_kw", given.capacity_kw, "enter the modules' rating")
-    else:
-        array.open("peak_kw", 10.0, "the modules' rating, in kW")
-    for key, value, default, meaning in (
-        ("tilt", given.tilt, usual.tilt, "degrees; 0 is flat"),
-        ("azimuth", given.azimuth, usual.azimuth, "clockwise from north; 90 is east, 180 south"),
-    ):
-        if value is None:
-            array.assumed(key, round(default), f"a usual roof; {meaning}")
-        else:
-            array.found(key, value, f"{meaning.capitalize()}.")
-    return array
 
 
 def _guess_capacity(top: Draft, measured: Power, unit_unknown: bool) -> None:

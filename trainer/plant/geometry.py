@@ -26,9 +26,7 @@ _UNKNOWN_DEGREES = 12.0
 _SIDEWAYS_FREEDOM = 2.0
 _FIRST_FREEDOM_AHEAD = 0.5
 _FULL_FREEDOM_AHEAD = 2.0
-_ODD_ROOFS = float(
-    __import__("os").environ.get("ODD", 2.0)
-)  # the cost from which it grows slowly: some roofs are walls, or face the pole
+_ODD_ROOFS = 2.0  # the cost from which it grows slowly: some roofs are walls, or face the pole
 _FIRST_STEP_DEGREES = 8
 
 

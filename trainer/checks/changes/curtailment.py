@@ -50,9 +50,6 @@ def find_curtailment(survey: Survey) -> Bools:
     if suspicion and suspicion.cut.any():
         whole_days = suspicion.cut.any(axis=1).repeat(suspicion.cut.shape[1])
         least = _WAVERING_LEAD if suspicion.wavering > _WAVERING else _STEADY_LEAD
-        survey.__dict__.setdefault("_log", []).append(
-            (round(suspicion.wavering, 2), round(_lead_of_a_load(survey, whole_days), 2))
-        )
         if _lead_of_a_load(survey, whole_days) > least:
             return suspicion.cut.ravel()
     return np.zeros(survey.grid.size, dtype=bool)

@@ -73,7 +73,6 @@ def likelier_cause(
         for one in (as_step, as_shade)
     ]
     lead = misfits[1] - misfits[0]
-    survey.__dict__.setdefault("_log", []).append(round(lead, 3))
     if lead > _STEP_MARGIN:
         return "step"
     return "plant" if lead < -_SHADE_MARGIN else "either"
