@@ -1,6 +1,7 @@
 """The site file: one plant, and where its power and weather are."""
 
 from collections.abc import Sequence
+from datetime import date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,7 +12,7 @@ from edge_runtime.core.escaping import check_name
 from edge_runtime.core.grid import Place
 from edge_runtime.core.plant.array import Array, peak_kw
 from edge_runtime.core.providers.open_meteo import WeatherModel
-from edge_runtime.core.times import MINUTE, parse_time, time_zone
+from edge_runtime.core.times import MINUTE, local_midnight, parse_time, time_zone
 from edge_runtime.core.weather.stamped import Label
 from edge_runtime.errors import InputError, blame
 from edge_runtime.settings.toml_tables import Table, load_toml
@@ -44,11 +45,13 @@ class ClockShift(Table, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class PowerSource(Source, frozen=True, kw_only=True):
+    files: list[str] | str = []
     column: ColumnName | list[ColumnName] | None = None
     unit: PowerUnit | None = None
     counter: bool = False
     invert: bool = False
     exclude: ColumnName | None = None
+    exclude_spans: list[tuple[str, str]] = []
     inverter: ColumnName | None = None
     add_files: bool = False
     clock_shifts: list[ClockShift] | None = None
@@ -98,7 +101,8 @@ class Site(Table, frozen=True, kw_only=True):
         return self.step_minutes * MINUTE
 
 
-def load_site(path: Path) -> Site:
+def load_site(path: Path, with_history: bool = False) -> Site:
+    """A [power] of only `exclude_spans` is for the device's history, and is no [power] without."""
     try:
         site = load_toml(path, Site, partial(complete_tables, folder=path.parent))
     except InputError as error:
@@ -115,6 +119,8 @@ def load_site(path: Path) -> Site:
             edges = (time for s in site.power.clock_shifts or [] for time in (s.since, s.until))
             for time in filter(None, [*edges, *(site.power.yield_changes or [])]):
                 parse_time(time)
+            for span in site.power.exclude_spans:
+                span_times(span, site.timezone)
         for array in site.arrays:
             refuse_contradictions(array)
         if site.arrays and not 0.02 <= peak_kw(site.arrays) / site.capacity_kw <= 10:
@@ -124,7 +130,32 @@ def load_site(path: Path) -> Site:
             )
         if site.power and site.power.counter and site.power.unit in ("W", "kW", "MW"):
             raise InputError("a counter holds energy; set [power] unit to Ws, Wh, kWh or MWh")
+        if site.power and not site.power.files:
+            if site.power != PowerSource(exclude_spans=site.power.exclude_spans):
+                raise InputError("[power] lacks `files`; name the meter files there")
+            if not with_history:
+                return msgspec.structs.replace(site, power=None)
     return site
+
+
+def span_times(span: tuple[str, str], timezone: str) -> tuple[int, int]:
+    """The start and the end of one of `exclude_spans`. A date stands for its whole local day."""
+    with blame("[power] exclude_spans"):
+        start = _span_edge(span[0], timezone, days_later=0)
+        end = _span_edge(span[1], timezone, days_later=1)
+        if end <= start:
+            raise InputError(f"{span[1]!r} is not after {span[0]!r}; write the earlier one first")
+    return start, end
+
+
+def _span_edge(text: str, timezone: str, days_later: int) -> int:
+    parse_time(text)  # refuses what is no time
+    zone = time_zone(timezone)
+    try:
+        return local_midnight(date.fromisoformat(text.strip()) + timedelta(days_later), zone)
+    except ValueError:
+        moment = datetime.fromisoformat(text.strip().upper())
+        return int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
 
 
 def listed(value: ColumnName | Sequence[ColumnName] | None) -> list[ColumnName]:

@@ -1,6 +1,7 @@
 """All checks of a site's power, in order: what cannot be true, the plant, and then its faults."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from trainer.checks.changes.yield_steps import (
     to_present_level,
     yield_finding,
 )
+from trainer.data.excluded_spans import excluded_rows
 from trainer.plant.recognition import Plant, assumed_plant
 from trainer.plant.shade import may_be_snow
 from trainer.plant.survey import Survey, survey
@@ -48,6 +50,24 @@ class Screening(NamedTuple):
 
 
 def screen_power(site: Site, power: Power, weather: Weather | None) -> Screening:
+    """What the owner has struck out is unknown to every check, to training and to the scores."""
+    grid = power.grid
+    rows = excluded_rows(site, grid) & ~np.isnan(power.power_kw)
+    if not rows.any():
+        return _screen(site, power, weather)
+    rest = replace(
+        power,
+        power_kw=np.where(rows, np.nan, power.power_kw),
+        marked=power.marked & ~rows,
+        estimated=power.estimated & ~rows,
+    )
+    screening = _screen(site, rest, weather)
+    text = f"struck out by `exclude_spans`: {describe_rows(rows, grid)}"
+    struck_out = Finding("left out", text, grid.starts[rows])
+    return screening._replace(findings=[struck_out, *screening.findings])
+
+
+def _screen(site: Site, power: Power, weather: Weather | None) -> Screening:
     grid = power.grid
     capacity = site.capacity_kw
     source = site.power or PowerSource(files=[])

@@ -38,7 +38,7 @@ class Challenge(NamedTuple):
 
 
 def challenge(site_file: Path, calibrates: bool) -> Challenge:
-    site = load_site(site_file)
+    site = load_site(site_file, with_history=True)
     folder = pulled_folder(site_file, site.name)
     incumbent = load_model(folder / IN_SERVICE)
     if incumbent.card.step != site.step:

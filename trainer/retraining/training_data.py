@@ -16,7 +16,7 @@ def with_history(site: Site, folder: Path, tables: list[Path], incumbent: Model)
     """`folder` is the site file's, and `tables` are the device's history."""
     files = [str(path.absolute()) for path in tables]
     has_weather = site.weather is not None and not awaits_download(site, folder)
-    if not files and not (site.power and has_weather):
+    if not files and not (site.power and site.power.files and has_weather):
         raise TooLittleHistory(
             "the device has recorded nothing yet; check its meter and history_mb"
         )
