@@ -122,6 +122,26 @@ def status(
 
 
 @app.command()
+def reset(site: str, file: ConfigArgument = None, config: Config = DEFAULT_CONFIG) -> None:
+    """Forget a site's calibration and all guesses about its meter. The history is kept."""
+    from edge_runtime.sites.upkeep import reset_site
+
+    reset_site(load_device(file or config, of_the_service=True), file or config, site)
+    print(f"{site}: the calibration and all guesses about the meter are forgotten")
+
+
+@app.command()
+def rename(
+    old: str, new: str, file: ConfigArgument = None, config: Config = DEFAULT_CONFIG
+) -> None:
+    """Give a renamed site the history of its old name, while the service is stopped."""
+    from edge_runtime.sites.upkeep import rename_site
+
+    files = rename_site(load_device(file or config, of_the_service=True), file or config, old, new)
+    print(f"{new}: took over {files} history file(s)")
+
+
+@app.command()
 def feed(
     file: ConfigArgument = None,
     config: Config = DEFAULT_CONFIG,

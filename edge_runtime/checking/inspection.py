@@ -11,6 +11,7 @@ from edge_runtime.settings.device_file import Device, installed_root
 from edge_runtime.settings.secrets import read_secret
 from edge_runtime.settings.topics import site_topic, weather_topic
 from edge_runtime.sites.roster import check_entry, model_to_serve
+from edge_runtime.storage.site_folders import former_sites, keeping_advice
 
 
 def inspect(device: Device, config: Path, say: Callable[[str], None]) -> list[Card]:
@@ -38,6 +39,9 @@ def inspect(device: Device, config: Path, say: Callable[[str], None]) -> list[Ca
         optional = ", ".join(card.optional_variables)
         needs = f"  needs {', '.join(card.variables)}"
         say(f"{needs}; uses {optional} if given" if optional else needs)
+    for name in former_sites(Path(device.state_dir), cards):
+        if advice := keeping_advice(Path(device.state_dir), name):
+            say(f"note: {advice}")
     return list(cards.values())
 
 

@@ -1,6 +1,5 @@
 """Home Assistant: one discovered device per site, one state for its values, one for each curve."""
 
-import re
 from typing import Any
 
 import msgspec
@@ -12,6 +11,7 @@ from edge_runtime.core.presenting.view import View
 from edge_runtime.core.quantiles import P10, P50, P90, decimals
 from edge_runtime.core.times import HOUR, format_time, local_time, time_zone
 from edge_runtime.mqtt.message import Message
+from edge_runtime.settings.topics import home_assistant_id
 
 _DEVICE_CLASSES = {"kW": "power", "kWh": "energy", "min": "duration", "time": "timestamp"}
 _CURVES = [Scalar(("Curve", day), "kWh", None) for day in ("Today", "Tomorrow", "Day 3", "Day 4")]
@@ -21,8 +21,7 @@ _WHOLE_SLOT = 0.99  # the share of a slot that must be known: all, but for round
 
 def messages(view: View, discovery_prefix: str, online_topic: str) -> list[Message]:
     values = [*scalars(view), *further_scalars(view)]
-    # Discovery topics allow only these characters; encoding the others keeps names distinct.
-    device_id = "nnqf_" + re.sub(r"[^A-Za-z0-9-]", lambda c: f"_{ord(c[0]):x}_", view.site)
+    device_id = home_assistant_id(view.site)
     state_topic = f"{view.topic}/home_assistant"
     sensors = {_key(scalar): _sensor(scalar, device_id) for scalar in (*values, *_CURVES)}
     for key in map(_key, _CURVES):

@@ -28,6 +28,11 @@ def check_name(name: str) -> None:
         )
 
 
+def printable(text: str) -> str:
+    """With nothing that a terminal would obey."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
 def spreadsheet_text(name: str) -> str:
     """A CSV cell that no spreadsheet takes for a formula."""
     return f"'{name}" if name.startswith(("=", "+", "-", "@", "\t", "\r", "'")) else name

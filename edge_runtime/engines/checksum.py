@@ -29,3 +29,10 @@ def verify(data: bytes) -> str:
     if data[at : at + 64] != digest:
         raise InputError("damaged (its checksum does not match); copy it again from the export")
     return digest.decode()
+
+
+def has_id(data: bytes, model_id: str) -> bool:
+    try:
+        return verify(data).startswith(model_id)
+    except InputError:
+        return False

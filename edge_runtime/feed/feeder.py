@@ -67,8 +67,9 @@ class Feeder:
             needs = msgspec.json.decode(payload, type=Needs)
         except (KeyError, ValueError):
             return
+        old_place = poll.card.place
         poll.announced[site] = needs
-        if poll.asked and poll.asked != poll.question():
+        if poll.asked and (poll.asked != poll.question() or poll.card.place != old_place):
             self._changes += 1
             wait_s = MINUTE if self._changes > _PROMPT_CHANGES_PER_POLL * len(self._polls) else 0
             poll.due = min(poll.due, time.monotonic() + wait_s)

@@ -4,6 +4,8 @@ import contextlib
 import logging
 from dataclasses import dataclass, field
 
+import msgspec
+
 from edge_runtime.core.forecasting.card import Card, Needs, needs_of
 from edge_runtime.errors import InputError
 from edge_runtime.feed.open_meteo_api import USUAL_VARIABLES, provider_names
@@ -29,7 +31,12 @@ class Poll:
 
     @property
     def card(self) -> Card:
-        return next(iter(self.cards.values()))
+        """The first site's, at the position of its model in service."""
+        card = next(iter(self.cards.values()))
+        needs = self.announced.get(card.site)
+        if needs is None or needs.latitude is None or needs.longitude is None:
+            return card
+        return msgspec.structs.replace(card, latitude=needs.latitude, longitude=needs.longitude)
 
     def read_cards_again(self) -> None:
         for file in self.cards:

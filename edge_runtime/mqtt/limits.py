@@ -21,6 +21,12 @@ class Sent(NamedTuple):
     at: float
 
 
+class Refusal(NamedTuple):
+    sent: Sent
+    is_for_its_size: bool
+    at: float
+
+
 class Limits:
     """Shared by the links to one broker."""
 
@@ -70,6 +76,14 @@ class Limits:
         self._smallest_refused = min(self._smallest_refused, size)
         if size <= self._largest_passed:
             self._largest_passed = 0
+
+    def hung_up_after(self, refusal: Refusal) -> None:
+        """The broker has named the message itself, so once is proof."""
+        if refusal.is_for_its_size:
+            self.hung_up(refusal.sent, times=1, said_too_large=True)
+        else:
+            self._learned_until = time.monotonic() + _LEARNED_FOR_S
+            self._hangs_up_on.add(refusal.sent.topic)
 
     def hung_up(self, culprit: Sent, times: int, said_too_large: bool) -> None:
         """`times` in a row, the connection ended right after the largest unconfirmed message."""

@@ -29,7 +29,7 @@ from edge_runtime.mqtt.causes import (
 )
 from edge_runtime.mqtt.client import TOO_LARGE, BoundedClient
 from edge_runtime.mqtt.dialler import Dialler
-from edge_runtime.mqtt.limits import Limits, Sent
+from edge_runtime.mqtt.limits import Limits, Refusal, Sent
 from edge_runtime.mqtt.message import Message
 from edge_runtime.settings.device_file import Broker
 
@@ -40,6 +40,7 @@ _CONNACK_S = 5.0
 _STEADY_S = 2.0
 _SHORT_LIVED_S = 20.0
 _BLAMED_WITHIN_S = 10.0
+_AFTER_REFUSAL_S = 2.0  # a hang-up that follows within this time is part of the refusal
 _MOST_IN_FLIGHT = 20
 _RETRY_GROWTH = 1.5
 _WAKINGS_PER_KEEPALIVE = 4  # so that no ping is late
@@ -88,6 +89,7 @@ class Link:
         self._since = 0.0
         self._in_flight: dict[int, Sent] = {}
         self._largest_unacknowledged: Sent | None = None
+        self._just_refused: Refusal | None = None
         self._subscribing: dict[int, list[str]] = {}
         self._announced: Any = None
         self._hang_ups = 0
@@ -252,6 +254,10 @@ class Link:
         culprit = _largest_recent([self._largest_unacknowledged, *self._in_flight.values()])
         if lasted_s > _STEADY_S:
             self._retry_s = _FIRST_RETRY_S
+        refusal = self._just_refused
+        if refusal and time.monotonic() - refusal.at < _AFTER_REFUSAL_S:
+            self.limits.hung_up_after(refusal)
+            return
         if lasted_s > _SHORT_LIVED_S or culprit is None:
             self._hang_ups = 0
         if lasted_s < _SHORT_LIVED_S and not said_too_large:
@@ -271,6 +277,7 @@ class Link:
         self._client = None
         self.is_up = False
         self._largest_unacknowledged = None
+        self._just_refused = None
         self._in_flight.clear()
         self._subscribing.clear()
 
@@ -305,6 +312,8 @@ class Link:
     def _on_publish(self, client: Any, _u: Any, mid: int, _r: Any, _p: Any) -> None:
         if (sent := self._in_flight.pop(mid, None)) is None:
             return
+        if client.failure_code:
+            self._just_refused = Refusal(sent, client.failure_code == TOO_LARGE, time.monotonic())
         if client.failure_code == TOO_LARGE:
             self.limits.refused(sent.size)
             self.refuse(sent.topic, explain_size(sent.size, "unannounced limit"))

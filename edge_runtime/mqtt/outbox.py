@@ -27,6 +27,10 @@ class Outbox:
         topics = sorted({*topics, *self._unsent}, key=lambda t: (len(self._newest[t].payload), t))
         self._unsent = dict.fromkeys(topics)
 
+    def retry(self, topics: Iterable[str]) -> None:
+        """What the broker refused may pass now, though it has not changed."""
+        self._unsent |= dict.fromkeys(topic for topic in topics if topic in self._newest)
+
     def flush(self, link: Link) -> bool:
         """True if nothing is left to send."""
         while self._unsent and link.has_room:

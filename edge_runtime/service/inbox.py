@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from edge_runtime.settings.topics import Role
 
@@ -16,7 +16,8 @@ _OVERHEAD_BYTES = 200
 class Arrival(NamedTuple):
     topic: str
     payload: bytes
-    role: Role
+    role: Role | Literal["gap"]
+    """A gap is no message: it marks where the device was not listening."""
     time: float
 
     @property

@@ -1,7 +1,7 @@
 """Runs the consumers that are switched on, and imports no other."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import msgspec
@@ -10,46 +10,56 @@ from edge_runtime.consumers import json_topics, tags
 from edge_runtime.core.forecasting.card import needs_of
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.presenting.payloads import StatusPayload
-from edge_runtime.core.presenting.view import Publication, View, window
+from edge_runtime.core.presenting.view import Failures, Publication, View, window
 from edge_runtime.mqtt.message import Message
 from edge_runtime.mqtt.outbox import Outbox
 from edge_runtime.settings.device_file import Device
 from edge_runtime.settings.topics import online_topic, site_topic, update_topic
 from edge_runtime.sites.site import Site
 from edge_runtime.sites.status import site_score
+from edge_runtime.system.isolation import isolated
 
 
 class Publisher:
+    """A consumer that raises stops no other. `failures` keeps its cause until it works again."""
+
     def __init__(
-        self, device: Device, outbox: Outbox, viewers: Sequence[Callable[[View], None]]
+        self,
+        device: Device,
+        outbox: Outbox,
+        viewers: Mapping[str, Callable[[View], None]],
+        failures: Failures,
     ) -> None:
         self._device = device
         self._outbox = outbox
         self._viewers = viewers
-        self._of_publication: list[Callable[[str, Publication], list[Message]]] = [
-            json_topics.messages
-        ]
-        self._of_moment: list[Callable[[View], list[Message]]] = [tags.messages]
+        self._failures = failures
+        self._of_publication: dict[str, Callable[[str, Publication], list[Message]]] = {
+            "the summary": json_topics.messages
+        }
+        self._of_moment: dict[str, Callable[[View], list[Message]]] = {"the tags": tags.messages}
         self._forecast_sent: dict[str, tuple[int, Grid | None]] = {}
         """Each site's revision, and the part of it."""
         self._rest_sent: dict[str, Publication] = {}
         if device.evcc:
             from edge_runtime.consumers import evcc
 
-            self._of_publication.append(partial(evcc.messages, level=device.evcc.level))
+            self._of_publication["[evcc]"] = partial(evcc.messages, level=device.evcc.level)
         if device.home_assistant:
             from edge_runtime.consumers import home_assistant
 
-            prefix = device.home_assistant.discovery_prefix
-            online = online_topic(device)
-            self._of_moment.append(lambda view: home_assistant.messages(view, prefix, online))
-            self._of_moment.append(home_assistant.curve_messages)
+            self._of_moment["[home_assistant]"] = partial(
+                home_assistant.messages,
+                discovery_prefix=device.home_assistant.discovery_prefix,
+                online_topic=online_topic(device),
+            )
+            self._of_moment["[home_assistant]'s curves"] = home_assistant.curve_messages
         for program, settings in (("emhass", device.emhass), ("eos", device.eos)):
             if settings:
                 from edge_runtime.consumers import optimisers
 
-                self._of_moment.append(
-                    partial(optimisers.messages, program=program, level=settings.level)
+                self._of_moment[f"[{program}]"] = partial(
+                    optimisers.messages, program=program, level=settings.level
                 )
         self._numbers = {id(entry): number for number, entry in enumerate(device.sites, 1)}
 
@@ -63,42 +73,60 @@ class Publisher:
         sent, sent_part = self._forecast_sent.get(site.name, (None, None))
         if sent == site.forecast_revision and (part == sent_part or now >= forecast.grid.end):
             return
-        self._forecast_sent[site.name] = site.forecast_revision, part
         topic = site_topic(self._device, site.name)
-        self._outbox.put([json_topics.forecast_message(topic, publication, part)])
+        with isolated(self._failures, site.name, "the forecast's message"):
+            self._outbox.put([json_topics.forecast_message(topic, publication, part)])
+            self._forecast_sent[site.name] = site.forecast_revision, part
 
     def everything(self, site: Site, status: StatusPayload, now: float) -> None:
         self.forecast(site)
         topic = site_topic(self._device, site.name)
         put = self._outbox.put
-        if site.publication and self._rest_sent.get(site.name) is not site.publication:
-            self._rest_sent[site.name] = site.publication
-            for output in self._of_publication:
-                put(output(topic, site.publication))
-        live = status.state in ("ok", "degraded") and "clock" not in site.troubles.current
-        score = site_score(site, now) if site.metering.has_meter else None
+        self._publish_the_rest(site, topic)
+        score = None
+        with isolated(self._failures, site.name, "the score"):
+            score = site_score(site, now) if site.metering.has_meter else None
         view = View(
             site.name,
             topic,
             site.publication,
             now,
             status.weather_age_s,
-            live,
+            status.state in ("ok", "degraded") and "clock" not in site.troubles.current,
             site.entry.horizon_hours,
             status,
             score,
             self._numbers[id(site.entry)],
         )
-        for timed_output in self._of_moment:
-            put(timed_output(view))
-        for show in self._viewers:
-            show(view)
+        for part, timed_output in self._of_moment.items():
+            with isolated(self._failures, site.name, part):
+                put(timed_output(view))
+        for part, show in self._viewers.items():
+            with isolated(self._failures, site.name, part):
+                show(view)
         if score:
             put([Message(f"{topic}/score", msgspec.json.encode(score))])
+        elif site.metering.had_meter:
+            put([Message(f"{topic}/score", b"")])
         if self._device.updates:
             needs = msgspec.json.encode(needs_of(site.model.card))
             put([Message(update_topic(self._device, site.name, "needs"), needs)])
         put([Message(f"{topic}/status", msgspec.json.encode(status))])
+
+    def _publish_the_rest(self, site: Site, topic: str) -> None:
+        """What changes only with the publication."""
+        publication = site.publication
+        if publication is None:
+            if self._rest_sent.pop(site.name, None):  # its model has moved away from the weather
+                sent = (f"{topic}/{level}" for level in ("forecast", "summary", "energy", "evcc"))
+                self._outbox.put([Message(t, b"") for t in sent if self._outbox.newest(t)])
+            return
+        is_new = self._rest_sent.get(site.name) is not publication
+        self._rest_sent[site.name] = publication
+        for part, output in self._of_publication.items():
+            if is_new or (site.name, part) in self._failures:
+                with isolated(self._failures, site.name, part):
+                    self._outbox.put(output(topic, publication))
 
     def withdraw(self, site: Site) -> None:
         self._outbox.put(tags.withdrawals(site_topic(self._device, site.name)))

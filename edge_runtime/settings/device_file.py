@@ -54,6 +54,7 @@ class SiteEntry(MeterSettings, frozen=True, kw_only=True):
     meter_topic: (
         str | Annotated[tuple[str, ...], msgspec.Meta(min_length=1, max_length=32)] | None
     ) = None
+    meter_valid_topic: str | None = None
     curtailment_topic: str | None = None
     calibrate: bool = True
     nowcast: bool | None = None
@@ -187,7 +188,11 @@ def _check(device: Device) -> None:
     check_name(device.id)
     topics = {"prefix": device.prefix}
     for number, entry in enumerate(device.sites, 1):
-        given = {"weather_topic": entry.weather_topic, "curtailment_topic": entry.curtailment_topic}
+        given = {
+            "weather_topic": entry.weather_topic,
+            "meter_valid_topic": entry.meter_valid_topic,
+            "curtailment_topic": entry.curtailment_topic,
+        }
         given |= {f"meter_topic {n}": topic for n, topic in enumerate(entry.meter_topics, 1)}
         topics |= {f"site {number}'s {k}": v for k, v in given.items() if v is not None}
     if device.home_assistant:
@@ -206,6 +211,8 @@ def _check(device: Device) -> None:
         raise InputError(
             f"[modbus] has unit ids for {MOST_MODBUS_UNITS} sites; split the device file"
         )
+    if device.web:
+        device.web.check()
     if device.opcua:
         device.opcua.check()
     broker = device.broker

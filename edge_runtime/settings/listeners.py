@@ -1,6 +1,7 @@
 """The device file's tables that open a port."""
 
 import ipaddress
+import re
 from typing import Annotated
 
 import msgspec
@@ -26,6 +27,15 @@ class Listener(Table, frozen=True, kw_only=True):
 
 class Web(Listener, frozen=True, kw_only=True):
     port: Port = 8080
+    allowed_hosts: tuple[str, ...] | None = None
+
+    def check(self) -> None:
+        for name in self.allowed_hosts or ():
+            if not re.fullmatch(r"[\w.-]+|\[?[0-9a-fA-F]*(:[0-9a-fA-F]*){2,}\]?", name, re.ASCII):
+                raise InputError(
+                    f"[web] allowed_hosts has {name[:60]!r}; write each name in full, like "
+                    '"edge1.lan", without http://, a port or *'
+                )
 
 
 class Modbus(Listener, frozen=True, kw_only=True):

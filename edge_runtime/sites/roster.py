@@ -1,8 +1,10 @@
 """The sites of a device file, loaded and reloaded so that one bad model stops no other."""
 
+import contextlib
 import logging
 import time
 from collections.abc import Container, Iterator
+from pathlib import Path
 
 from edge_runtime.core.forecasting.model import Model
 from edge_runtime.errors import InputError, blame
@@ -26,16 +28,26 @@ def check_entry(entry: SiteEntry, model: Model, taken: Container[str]) -> None:
 
 def model_to_serve(device: Device, entry: SiteEntry) -> tuple[Model, str | None]:
     """The pushed model if one stands, else the installed one; and why a pushed one is unusable."""
-    installed = load_model(entry.model, device.engine)
     if device.updates is None:
-        return installed, None
-    from edge_runtime.storage.pushed_model import load_pushed
+        return load_model(entry.model, device.engine), None
+    from edge_runtime.storage.pushed_model import load_pushed, pushed_over
 
+    try:
+        installed = load_model(entry.model, device.engine)
+    except InputError as error:
+        for pushed in pushed_over(Path(device.state_dir), entry.model):
+            if pushed.current:
+                model = model_from_bytes(pushed.current, device.engine)
+                return model, f"{error} (the pushed model serves)"
+        raise
     try:
         file = load_pushed(site_folder(device, installed.card.site), entry.model).current
         return (model_from_bytes(file, device.engine) if file else installed), None
     except InputError as error:
-        return installed, f"the pushed model: {error} (the installed model serves)"
+        return installed, (
+            f"the pushed model: {error} (the installed model serves; edge-train retrain replaces "
+            "the pushed one)"
+        )
 
 
 class Roster:
@@ -59,9 +71,11 @@ class Roster:
                 with blame(site.entry.model):
                     model, complaint = model_to_serve(self._device, site.entry)
                     site.take_model(model, time.time())
-                    site.troubles.set("model", complaint)
-            except InputError as error:
-                site.troubles.set("model", f"{error} (the old model keeps serving)")
+                    self._note_model(site, complaint)
+            except Exception as error:
+                site.troubles.set(
+                    "model", f"{_cause(site.entry, error)} (the old model keeps serving)"
+                )
             else:
                 log.info("%s: serving model %s", site.name, site.model.id)
             yield site
@@ -74,12 +88,13 @@ class Roster:
             try:
                 model, complaint = model_to_serve(self._device, entry)
                 check_entry(entry, model, self.sites)
-            except InputError as error:
-                self.unloaded[entry] = str(error)
+                site = Site(self._device, entry, model, self._store)
+            except Exception as error:
+                self.unloaded[entry] = _cause(entry, error)
                 continue
             self.unloaded.pop(entry, None)
-            site = self.sites[model.card.site] = Site(self._device, entry, model, self._store)
-            site.troubles.set("model", complaint)
+            self.sites[site.name] = site
+            self._note_model(site, complaint)
             topics = input_topics(entry, site.name)
             if self._device.updates:
                 topics.append((update_topic(self._device, site.name, "request"), "update"))
@@ -88,6 +103,25 @@ class Roster:
             added.append(site)
         return added
 
+    def _note_model(self, site: Site, complaint: str | None) -> None:
+        site.troubles.set("model", complaint)
+        if self._device.updates is None or complaint:
+            return
+        from edge_runtime.storage.pushed_model import settle_pushed
+
+        with contextlib.suppress(InputError, OSError):  # the next start judges the same way
+            if settle_pushed(site.folder, site.entry.model):
+                log.warning(
+                    "%s: a model that was installed by hand replaces the pushed one", site.name
+                )
+
     def _log_unloaded(self) -> None:
         for problem in self.unloaded.values():
             log.error("%s", problem)
+
+
+def _cause(entry: SiteEntry, error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    log.error("%s: unexpected failure", entry.model, exc_info=error)
+    return f"{entry.model}: its site failed to start ({error!r}); try edge-runtime reset"

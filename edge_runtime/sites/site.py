@@ -13,7 +13,7 @@ from edge_runtime.core.forecasting.model import Model
 from edge_runtime.core.forecasting.timeline import issue_time, look_ahead
 from edge_runtime.core.presenting.payloads import Counts
 from edge_runtime.core.presenting.view import Publication
-from edge_runtime.core.times import HOUR
+from edge_runtime.core.times import DAY, HOUR, MINUTE
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.errors import InputError
 from edge_runtime.settings.device_file import Device, SiteEntry
@@ -21,9 +21,14 @@ from edge_runtime.sites.metering.intake import Metering
 from edge_runtime.sites.newest_weather import Delivery, NewestWeather
 from edge_runtime.sites.ordering import check_order, in_future
 from edge_runtime.sites.troubles import Troubles
+from edge_runtime.sites.yield_notice import YieldNotice
 from edge_runtime.storage.recorder import Recorder
 from edge_runtime.storage.saved_weather import SavedWeather
 from edge_runtime.storage.store import Store
+
+NOTICE_FILE = "notice"
+_SPOILING_JUMP_S = 5 * MINUTE  # readings that are further off have moved their interval's mean
+_LONGEST_WRONG_CLOCK_S = DAY  # how far back a clock that was set is taken to have been wrong
 
 
 def site_folder(device: Device, name: str) -> Path:
@@ -43,10 +48,14 @@ class Site:
         self.forecast_revision = 0
         """Rises whenever the publication's forecast is to be sent again."""
         self.metering = Metering(entry, model, self.folder, store, self.troubles)
+        self.source_since: int | None = None
+        """Since when the weather has come from its present source."""
+        self.notice = store.load(self.folder / NOTICE_FILE, YieldNotice)[0]
         self._store = store
         self._expiry_s = device.stale_after_hours * HOUR
         self._newest_issue: int | None = None
         self._closed_monotonic = time.monotonic()
+        self._clock_set_monotonic = time.monotonic()
         self._weather_file = self.folder / "weather"
         self._recorder = Recorder(self.folder / "history", int(device.history_mb * 1e6), store)
         self._restore()
@@ -54,6 +63,13 @@ class Site:
     @property
     def tracker(self) -> Tracker:
         return self.metering.tracker
+
+    def weather_time(self, now: float) -> float | None:
+        """Where the weather has got to, which in a replay is not `now`."""
+        if (newest := self.newest) is None:
+            return None
+        grid = newest.message.grid
+        return min(newest.issued_at if newest.issued_at < grid.end else grid.start, now)
 
     def take_weather(self, payload: bytes, now: float) -> None:
         """Raises InputError and changes nothing if the message is refused."""
@@ -66,6 +82,8 @@ class Site:
             check_order(message, old.message, self._newest_issue, now)
             known = old.outlook.remembered
         new = self._adopt(Delivery(payload, now, time.monotonic()), message, known, now)
+        if old is None or old.message.source != message.source or self.source_since is None:
+            self.source_since = int(min(new.issued_at, message.grid.end, now))
         self.counts.accepted += 1
         self.troubles.clear("saved weather")
         if message.issued_at and not in_future(message.issued_at, now):
@@ -81,7 +99,8 @@ class Site:
         is_first = metering.last_reading is None
         was_ahead = metering.clock.is_ahead
         old_correction = self.tracker.correction
-        closed = metering.take(payload, now, topic, card)
+        knows_the_time = not (self.newest and in_future(self.newest.dated, now))
+        closed = metering.take(payload, now, topic, card, knows_the_time)
         self.counts.meter_readings += 1
         if not closed:
             return is_first or metering.clock.is_ahead != was_ahead
@@ -95,26 +114,36 @@ class Site:
         metering.save_closed(closed[-1])
         return True
 
-    def take_model(self, model: Model, now: float) -> None:
+    def take_model(self, model: Model, now: float, may_move: bool = False) -> None:
         """Raises InputError and keeps the old model if the new one cannot take over."""
         if model.id == self.model.id:
             return
-        self.try_model(model)
+        self.try_model(model, may_move)
         self.metering.take_model(model)
         self.model = model
-        if old := self.newest:
-            message = read_weather(old.delivery.payload, model.card)
+        old = self.newest
+        if old and (message := old.message_for(model.card, may_move)):
             self._adopt(old.delivery, message, old.remembered_at(model.card.place), now)
+        else:
+            self.newest = None
+            self.publication = None
 
-    def try_model(self, model: Model) -> None:
-        """Raises InputError if the model cannot forecast from the standing weather."""
+    def announce(self, notice: YieldNotice) -> None:
+        self.notice = notice
+        self._store.save(self.folder / NOTICE_FILE, notice)
+
+    def try_model(self, model: Model, may_move: bool = False) -> None:
+        """Raises InputError if the model cannot forecast from the standing weather.
+
+        With `may_move`, weather that is for another place is no obstacle, and will be dropped.
+        """
         if model.card.site != self.name:
             raise InputError(
                 f"the model is for the site {model.card.site!r}, not {self.name!r}; copy the right "
                 "file, or restart the service to rename the site"
             )
-        if old := self.newest:
-            message = read_weather(old.delivery.payload, model.card)
+        old = self.newest
+        if old and (message := old.message_for(model.card, may_move)):
             issued_at = issue_time(message, old.delivery.at)
             look_ahead(model, message, issued_at, old.remembered_at(model.card.place))
 
@@ -122,14 +151,42 @@ class Site:
         """Weather without issued_at was dated by the old clock, and keeps its true age."""
         self.troubles.report(f"{self.name}: the device's clock jumped by {seconds:+.0f} s")
         self.metering.clock.device_clock_jumped(seconds)
+        if self.metering.clock.stamps_on_arrival and abs(seconds) > _SPOILING_JUMP_S:
+            self._doubt_the_old_clock(until=time.time() - seconds)
+        self._clock_set_monotonic = time.monotonic()
         old = self.newest
         if old and not old.message.issued_at and old.delivery.monotonic is not None:
             redated = old.delivery._replace(at=max(old.delivery.at + seconds, 0.0))
             self._adopt(redated, old.message, old.outlook.remembered, time.time())
             self._save_weather()
 
+    def _doubt_the_old_clock(self, until: float) -> None:
+        """It stamped the readings since the service began, or since it was last set."""
+        state = self.tracker.state
+        if (end := state.meter.open) is not None:
+            since = until - min(
+                time.monotonic() - self._clock_set_monotonic, _LONGEST_WRONG_CLOCK_S
+            )
+            self._recorder.doubt(int(since), end, self.model.card.step)
+        state.meter.drop_open()
+        state.clear_day()
+        self.tracker.end_nowcast()
+
+    def reset(self, now: float) -> None:
+        """Forgets the calibration and every guess. The history, weather and model stay."""
+        self.metering.reset()
+        self.troubles.forget_the_past()
+        if self.notice:
+            self.announce(YieldNotice(self.model.id, ratio=1.0, at=now))
+        self._newest_issue = None
+        self._save_weather()
+        self._follow_meter(now)
+
     def keep_up(self, now: float) -> None:
-        """What time alone asks for: the history, failed saves, and the end of an old nowcast."""
+        """What time alone asks for: the history, failed saves, and the end of what is old."""
+        self.troubles.expire()
+        if (weather_time := self.weather_time(now)) is not None:
+            self.metering.expire(weather_time)
         self._record_weather(now)
         if self._weather_file in self._store.failures:
             self._save_weather()
@@ -190,7 +247,9 @@ class Site:
 
     def _save_weather(self) -> None:
         if self.newest:
-            saved = self.newest.to_save(self._newest_issue, self._recorder.recorded_until)
+            saved = self.newest.to_save(
+                self._newest_issue, self._recorder.recorded_until, self.source_since
+            )
             self._store.save(self._weather_file, saved)
 
     def _restore(self) -> None:
@@ -200,6 +259,7 @@ class Site:
         if saved is None:
             return
         self._newest_issue = saved.newest_issue
+        self.source_since = saved.source_since
         self._recorder.recorded_until = saved.recorded_until
         delivery = Delivery(saved.payload, saved.arrived_at, monotonic=None)
         known = saved.remembered.weather(card.place) if saved.remembered else None

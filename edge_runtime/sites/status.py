@@ -18,7 +18,7 @@ from edge_runtime.core.times import DAY, MINUTE, format_time
 from edge_runtime.sites.ordering import in_future
 from edge_runtime.sites.site import Site
 
-_DEGRADING = {"clock", "disk", "broker", "saved weather", "saved calibration"}
+_DEGRADING = {"clock", "disk", "broker", "saved weather", "saved calibration", "failure"}
 
 
 def weather_age_s(site: Site, now: float) -> float | None:
@@ -33,13 +33,15 @@ def weather_age_s(site: Site, now: float) -> float | None:
 def site_status(site: Site, now: float, stale_after_s: float) -> StatusPayload:
     troubles, live, age_s = site.troubles, site.tracker.state, weather_age_s(site, now)
     troubles.set("clock", _clock_doubt(site, now))
-    problem = site.metering.problem(site.model.card.place, now, _weather_time(site, now))
+    problem = site.metering.problem(site.model.card.place, now, site.weather_time(now))
     troubles.set("meter", problem and f"{site.name}: {problem}")
-    troubles.set("source", _other_source(site))
+    troubles.set("source", other_source(site))
     set_aside = site.newest.message.set_aside if site.newest else ()
     causes = "; ".join(f"{day_name(day)} is set aside: {cause}" for day, cause in set_aside[:3])
     troubles.set("weather", f"{site.name}: {causes}" if causes else None)
     troubles.set("drift", (drift := live.scoreboard.drift()) and f"{site.name}: {drift}")
+    change = site.notice.warning(site.model.id, now) if site.notice else None
+    troubles.set("yield", change and f"{site.name}: {change}")
     forecast = site.publication.timeline if site.publication else None
     flags = list(forecast.flags) if forecast else []
     state: State = "ok"
@@ -75,7 +77,26 @@ def site_status(site: Site, now: float, stale_after_s: float) -> StatusPayload:
     )
 
 
-def _other_source(site: Site) -> str | None:
+def failed_status(site: Site, now: float, failures: list[str]) -> StatusPayload:
+    """For a site whose status itself cannot be worked out."""
+    return StatusPayload(
+        site=site.name,
+        model=site.model.id,
+        generated_at=format_time(now),
+        state="stale",
+        weather_issued_at=None,
+        weather_age_s=None,
+        valid_until=None,
+        flags=[],
+        warnings=failures,
+        counts=msgspec.structs.replace(site.counts),
+        last_error=site.troubles.last_error,
+        last_error_at=_time(site.troubles.last_error_at),
+        version=__version__,
+    )
+
+
+def other_source(site: Site) -> str | None:
     fed, trained = (
         site.newest.message.source if site.newest else None,
         site.model.card.weather_source,
@@ -86,23 +107,17 @@ def _other_source(site: Site) -> str | None:
         return None
     return (
         f"{site.name}: the weather comes from {fed}, but the model was trained on {trained}, so "
-        "its bands may not fit; retrain on the history, or set weather_source = "
+        "its bands may not fit; run edge-train retrain once the history has 10 days of it, or "
+        "set weather_source = "
         f'"{fed}" to accept it'
     )
-
-
-def _weather_time(site: Site, now: float) -> float | None:
-    if (newest := site.newest) is None:
-        return None
-    grid = newest.message.grid
-    return min(newest.issued_at if newest.issued_at < grid.end else grid.start, now)
 
 
 def _clock_doubt(site: Site, now: float) -> str | None:
     newest = site.newest
     if newest is None:
         return None
-    dated = max(newest.issued_at, newest.message.grid.start - 16 * DAY)
+    dated = newest.dated
     if in_future(dated, now):
         return (
             f"{site.name}: the weather is dated {format_time(dated)}, in the future by this "

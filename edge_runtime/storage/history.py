@@ -18,6 +18,9 @@ from edge_runtime.core.weather.series import Weather
 from edge_runtime.errors import InputError
 
 FORMAT = 1
+# In the column "curtailed", where every release takes any value above 0 for a mark.
+CURTAILED = 1
+DOUBTFUL = 2
 _SEGMENTS = 20
 _MISDATED_S = 35 * DAY  # further ahead than any forecast reaches
 

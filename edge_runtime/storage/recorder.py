@@ -1,5 +1,6 @@
 """Writes a site's history as its weather settles and its meter intervals close."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from edge_runtime.core.metering.intervals import Closed
 from edge_runtime.core.plant.snow import SNOW_STORE
 from edge_runtime.core.weather.memory import ISSUED, is_set_aside
 from edge_runtime.core.weather.series import Weather
-from edge_runtime.storage.history import History, as_columns, settled_weather
+from edge_runtime.storage.history import CURTAILED, DOUBTFUL, History, as_columns, settled_weather
 from edge_runtime.storage.store import Store
 
 
@@ -36,8 +37,14 @@ class Recorder:
         if closed.power_kw is not None:
             columns: dict[str, list[float | None]] = {"power_kw": [float(f"{closed.power_kw:.7g}")]}
             if closed.curtailed or closed.doubtful:
-                columns["curtailed"] = [1]
+                columns["curtailed"] = [DOUBTFUL if closed.doubtful else CURTAILED]
             self._append(closed.start, step, columns)
+        self.doubt(closed.start - closed.doubts_earlier_s, closed.start, step)
+
+    def doubt(self, since: int, end: int, step: int) -> None:
+        """Marks recorded intervals afterwards. `end` is an interval's edge."""
+        if (rows := math.ceil((end - since) / step)) > 0:
+            self._append(end - rows * step, step, {"curtailed": [DOUBTFUL] * rows})
 
     def _append(self, start: int, step: int, columns: dict[str, list[float | None]]) -> bool:
         try:

@@ -29,3 +29,5 @@ class SavedWeather(msgspec.Struct):
     remembered: SavedSeries | None
     newest_issue: int | None
     recorded_until: int
+    source_since: int | None = None
+    """Since when the weather has come from its present source."""

@@ -39,7 +39,7 @@ class Store:
     def load(self, path: Path, kind: type[T]) -> tuple[T | None, str | None]:
         """The newest whole version, and a complaint if any version was unreadable."""
         complaint = None
-        for version in (path.with_suffix(".new"), path.with_suffix(".sync"), path):
+        for version in versions_of(path):
             try:
                 with version.open("rb") as file:
                     header, body = file.readline(100), file.read(_MOST_BYTES)
@@ -125,6 +125,11 @@ class Store:
         else:
             sync(path)
         sync(path.parent)
+
+
+def versions_of(path: Path) -> tuple[Path, Path, Path]:
+    """The newest first."""
+    return path.with_suffix(".new"), path.with_suffix(".sync"), path
 
 
 def _overwrite(path: Path, data: bytes) -> None:

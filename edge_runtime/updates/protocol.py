@@ -34,6 +34,10 @@ class Request(msgspec.Struct, omit_defaults=True):
     size: Count = 0
     data: bytes = b""
     """A piece of a model, or the whole one's SHA-256, or in a hello, padding."""
+    yield_ratio: Annotated[float, msgspec.Meta(ge=0, le=1e12)] | None = None
+    """What the new model expects, over what the one in service does."""
+    may_move: bool = False
+    """The new model's position is meant, even if the standing weather is for another."""
 
 
 class Segment(msgspec.Struct, array_like=True):
@@ -41,6 +45,18 @@ class Segment(msgspec.Struct, array_like=True):
     size: Count
     head: Count
     """A checksum of its start, as a wiped device uses the same names again."""
+
+
+class Standing(msgspec.Struct, omit_defaults=True):
+    """What the history and the model file do not tell."""
+
+    has_broken_model: bool = False
+    """The newest model file on the device does not load, and an older model serves."""
+    rolled_back_at: int | None = None
+    weather_source: Annotated[str, msgspec.Meta(max_length=200)] | None = None
+    """Only if it does not follow the model's."""
+    source_since: int | None = None
+    warns_of_source: bool = False
 
 
 class Reply(msgspec.Struct, omit_defaults=True):
@@ -52,6 +68,8 @@ class Reply(msgspec.Struct, omit_defaults=True):
     nonce: bytes = b""
     number: Count = 0
     calibrates: bool = False
+    standing: Standing | None = None
+    """In the answer to a hello. 0.1.0 sends none."""
     segments: list[Segment] = []
     data: bytes = b""
 

@@ -14,6 +14,7 @@ from pymodbus.pdu.register_message import ReadHoldingRegistersResponse, ReadInpu
 from edge_runtime.consumers.modbus import registers
 from edge_runtime.core.presenting.view import Board, View
 from edge_runtime.settings.listeners import Modbus
+from edge_runtime.system.isolation import isolated
 from edge_runtime.system.listening import serve_streams
 
 _RESPONSES = {3: ReadHoldingRegistersResponse, 4: ReadInputRegistersResponse}
@@ -60,8 +61,14 @@ class _Server:
             return ExceptionResponse(function, ExcCodes.ILLEGAL_VALUE)
         if address + count > registers.SIZE:
             return ExceptionResponse(function, ExcCodes.ILLEGAL_ADDRESS)
-        if (unit := self._unit(number)) is None:
+        view = next((view for view in self._board.in_order() if view.number == number), None)
+        if view is None:
             return ExceptionResponse(function, ExcCodes.GATEWAY_NO_RESPONSE)
+        unit = None
+        with isolated(self._board.failures, view.site, "[modbus]"):
+            unit = self._unit(view)
+        if unit is None:
+            return ExceptionResponse(function, ExcCodes.DEVICE_FAILURE)
         age_s = unit.view.weather_age_s
         age_s = None if age_s is None else age_s + max(time.time() - unit.view.now, 0)
         data = registers.with_moving_parts(unit.image, int(self._board.beat_s), unit.change, age_s)
@@ -69,15 +76,14 @@ class _Server:
             registers=list(struct.unpack_from(f">{count}H", data, 2 * address))
         )
 
-    def _unit(self, number: int) -> _Unit | None:
+    def _unit(self, view: View) -> _Unit:
         """Rendered from one view, so a read never mixes two forecasts."""
-        view = next((view for view in self._board.in_order() if view.number == number), None)
-        old = self._units.get(number)
-        if view and (old is None or old.view is not view):
+        old = self._units.get(view.number)
+        if old is None or old.view is not view:
             image = registers.image(view)
             if old is None:  # a random start, so that a restart is a change too
                 change = int.from_bytes(os.urandom(2))
             else:
                 change = old.change if image == old.image else old.change + 1
-            self._units[number] = _Unit(view, image, change)
-        return self._units.get(number)
+            self._units[view.number] = _Unit(view, image, change)
+        return self._units[view.number]

@@ -4,6 +4,7 @@ import asyncio
 import hmac
 import logging
 import socket
+import time
 from typing import Any
 
 from asyncua import Server, ua
@@ -14,6 +15,7 @@ from edge_runtime.consumers.opcua.credentials import Credentials, read_credentia
 from edge_runtime.consumers.opcua.nodes import SiteNodes
 from edge_runtime.core.presenting.view import Board
 from edge_runtime.settings.listeners import OpcUa
+from edge_runtime.system.isolation import isolated
 from edge_runtime.system.listening import MOST_CONNECTIONS, Pace, binding, start_thread
 
 log = logging.getLogger(__name__)
@@ -28,6 +30,7 @@ _SUBSCRIPTIONS_PER_CONNECTION = 4
 _MOST_PENDING_MESSAGES = 100  # on one connection
 _MOST_QUEUED_VALUES = 20  # of one item, or unacknowledged in one subscription
 _ACTIVATION_S = 10  # for a new connection to log in
+_MAKES_WAY_AFTER_S = 10  # of silence, when all places are taken; a live client speaks more often
 
 
 class _BoundedProtocol(binary_server_asyncio.OPCUAProtocol):  # type: ignore[misc]
@@ -36,13 +39,30 @@ class _BoundedProtocol(binary_server_asyncio.OPCUAProtocol):  # type: ignore[mis
     pace = Pace()
 
     def connection_made(self, transport: Any) -> None:
+        self.heard_at = time.monotonic()
         transport.set_write_buffer_limits(_MOST_UNSENT_BYTES)
+        if len(self.clients) >= MOST_CONNECTIONS:
+            silent = min(self.clients, key=lambda client: client.heard_at)
+            if self.heard_at - silent.heard_at > _MAKES_WAY_AFTER_S:
+                silent.give_up_place()
         super().connection_made(transport)
+
+    @property
+    def has_outlived_its_session(self) -> bool:
+        """asyncua ends a session that timed out, and keeps its socket for ever."""
+        session = self.processor.session
+        is_active = session is not None and session.is_activated()
+        return not is_active and time.monotonic() - self.heard_at > _ACTIVATION_S
+
+    def give_up_place(self) -> None:
+        self.clients.remove(self)
+        self.transport.abort()
 
     def pause_writing(self) -> None:
         self.transport.abort()
 
     def data_received(self, data: bytes) -> None:
+        self.heard_at = time.monotonic()
         super().data_received(data)
         if self.transport and len(self._buffer) > _MOST_REQUEST_BYTES:
             self.transport.abort()
@@ -115,9 +135,9 @@ async def _follow(server: Server, namespace: int, board: Board) -> None:
         for view in board.in_order():
             nodes = sites.setdefault(view.site, SiteNodes(server, namespace, view.site))
             if nodes.view is not view:
-                try:
+                with isolated(board.failures, view.site, "[opcua]"):
                     await nodes.show(view)
-                except Exception:
-                    log.exception("[opcua]: %s: unexpected failure", view.site)
                 await asyncio.sleep(0)
+        for client in [c for c in server.bserver.clients if c.has_outlived_its_session]:
+            client.give_up_place()
         await asyncio.sleep(_LOOK_EVERY_S)

@@ -7,6 +7,7 @@ from edge_runtime.core.array_types import Floats
 from edge_runtime.core.correcting.lead_scores import LeadSums
 from edge_runtime.core.quantiles import P50
 from edge_runtime.core.scores import covered, lit, pinball
+from edge_runtime.core.times import DAY
 
 WINDOW_DAYS = 30
 # A model has drifted when it is further off, and for longer, than a spell of weather explains.
@@ -59,6 +60,16 @@ class Scoreboard(msgspec.Struct):
             for old in [other for other in board if not 0 <= day - other < WINDOW_DAYS]:
                 del board[old]
         self.until = end
+
+    def expire(self, time_s: float) -> None:
+        """The window moves on even if nothing is scored."""
+        oldest = time_s // DAY - WINDOW_DAYS
+        for board in (self.published, self.nowcast, self.beside_nowcast):
+            for old in [day for day in board if day < oldest]:
+                del board[old]
+        if self.until is not None and self.until // DAY < oldest:
+            self.uncorrected = []
+            self.by_lead = {}
 
     def watch_day(self, power: Floats, uncorrected: Floats) -> None:
         """Shares of shape (intervals,) and (intervals, 99)."""

@@ -26,6 +26,15 @@ class OpenInterval(msgspec.Struct):
     """32-bit floats, if a nowcast was published for it."""
 
 
+class Wiring(msgspec.Struct, frozen=True):
+    """The settings under which a state came about, each part as a checksum."""
+
+    meter: int
+    """Which quantity is read."""
+    timing: int
+    curtailment: int
+
+
 class LiveState(msgspec.Struct):
     """All but the meter belongs to one model."""
 
@@ -43,12 +52,43 @@ class LiveState(msgspec.Struct):
     """Of the meter's intervals, in seconds. The first release did not save it."""
     sound_since: int | None = None
     """The start of the unbroken run of sound intervals that ends with the last one closed."""
+    wiring: Wiring | None = None
+    """The first release did not save it."""
+    heard_until: int | None = None
+    """When the meter last gave a reading, by whichever clock can be believed."""
+
+    def for_wiring(self, wiring: Wiring) -> "LiveState":
+        """What rested on a setting ends with it."""
+        old = self.wiring or wiring
+        if old.meter != wiring.meter:
+            return LiveState(self.model, wiring=wiring)
+        if old.timing != wiring.timing:
+            self.forget_meter()
+        if old.curtailment != wiring.curtailment:
+            self.meter.end_curtailment()
+        self.wiring = wiring
+        return self
+
+    def forget_meter(self) -> None:
+        """Every guess about it. The calibration stays, until it lapses by itself."""
+        self.meter = Meter(limited=self.meter.limited)
+        self.watch = MeterWatch()
+        self.open = None
+        self.sound_since = None
+        self.heard_until = None
+        self.clear_day()
 
     def for_model(self, model_id: str) -> "LiveState":
         """Another model's calibration and scores are dropped, and the meter's state is kept."""
         if model_id == self.model:
             return self
-        return LiveState(model_id, meter=self.meter, step=self.step)
+        return LiveState(
+            model_id,
+            meter=self.meter,
+            step=self.step,
+            wiring=self.wiring,
+            heard_until=self.heard_until,
+        )
 
     def use_step(self, step: int) -> None:
         """Readings that were gathered for intervals of another length are dropped."""

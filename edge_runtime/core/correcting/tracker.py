@@ -13,14 +13,15 @@ from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.forecast import Forecast, with_power
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.metering.intervals import Closed, Rules
-from edge_runtime.core.metering.reading import MeterSettings, Reading, is_impossible
-from edge_runtime.core.quantiles import P50, valid_quantiles
+from edge_runtime.core.metering.reading import MeterSettings, Reading
+from edge_runtime.core.quantiles import LEVELS, P50, valid_quantiles
 from edge_runtime.core.times import DAY, HOUR, MINUTE
 
 _CORRECTION_LASTS_S = 60 * DAY  # without a meter; by then the season is another
 _SHORTEST_DAY_S = 2 * HOUR  # of sound daylight; one cloud decides a shorter one
 _METER_LAG_S = 2 * DAY  # how far the readings may trail the weather, and still be scored
 _LONGEST_REPEAT_S = 35 * DAY  # past the scores' window; a longer step back is a mended clock
+_ANY_DAYLIGHT_SHARE = 0.05  # stands in for an absent forecast: output is possible, but not owed
 
 
 class Tracker:
@@ -97,6 +98,11 @@ class Tracker:
         readings = {start: kw for start, kw in recent.items() if max(since, end - MEMORY) <= start}
         return nowcast(day_ahead, readings) if end - step in readings else day_ahead
 
+    def take_state(self, state: LiveState) -> None:
+        """Goes on with the same forecasts."""
+        state.use_step(self._card.step)
+        self.state = state
+
     def end_nowcast(self) -> None:
         """Until the next sound interval."""
         self.state.sound_since = None
@@ -109,15 +115,19 @@ class Tracker:
         if (quantiles_kw := published.at(interval.start)) is not None:
             interval.nowcast_kw = quantiles_kw.astype("<f4").tobytes()
 
+    @property
+    def rules(self) -> Rules:
+        card = self._card
+        grid = self._forecast.grid if self._forecast else Grid(0, card.step, 0, card.place)
+        return Rules(grid, self._settings.meter_hold_minutes * MINUTE, card.capacity_kw)
+
     def take(self, topic: str, reading: Reading, trusted: bool = True) -> list[Closed]:
         """Add a reading; returns the intervals that it closes. Untrusted ones teach nothing."""
-        card = self._card
         meter = self.state.meter
-        grid = self._forecast.grid if self._forecast else Grid(0, card.step, 0, card.place)
-        rules = Rules(grid, self._settings.meter_hold_minutes * MINUTE, card.capacity_kw)
-        closed = meter.take(topic, reading, self._topics, rules, self._settings.counts_energy)
+        closed = meter.take(topic, reading, self._topics, self.rules, self._settings.counts_energy)
         if not trusted:
             closed = [interval._replace(doubtful=True) for interval in closed]
+            meter.doubted_until = max(meter.doubted_until, reading.time + 1)
         closed = [self.learn(interval) for interval in closed]
         if meter.open is not None:
             self._open(meter.open)
@@ -126,23 +136,32 @@ class Tracker:
     def learn(self, closed: Closed) -> Closed:
         """Scores an interval and learns from it. It comes back doubtful if the meter is faulty."""
         state = self.state
+        watch = state.watch
         interval = self._open(closed.start)
         run_start = closed.start if state.sound_since is None else state.sound_since
         state.sound_since = None
         if closed.power_kw is None or closed.curtailed or closed.doubtful:
             return closed
         power = closed.power_kw / self._card.capacity_kw
+        expected = self._expected_shares(interval)
+        already_doubted_s = watch.unproven_s if watch.fault else 0
+        is_sound = watch.is_sound(power, expected, self._card.step)
+        if watch.fault:  # the hours in which the fault was still unproven go too
+            state.clear_day()
         if interval.quantiles_kw is not None:
             self._turn_day(interval.start)
-            self._score(interval, power)
-        if (expected := self._expected_shares(interval)) is not None:
-            if state.watch.is_sound(power, expected, self._card.step):
-                state.sound_since = run_start
-                if interval.quantiles_kw is not None and expected[P50] > TELLING_SHARE:
-                    state.add_to_day(power, expected)
-            elif state.watch.fault:  # the hours in which the fault was still unproven go too
-                state.clear_day()
-        return closed._replace(doubtful=state.watch.fault is not None)
+            if not watch.blames_the_meter:
+                self._score(interval, power)
+        if is_sound:
+            state.sound_since = run_start
+            if interval.quantiles_kw is not None and expected[P50] > TELLING_SHARE:
+                state.add_to_day(power, expected)
+        reaches_further = watch.fault and watch.unproven_s > already_doubted_s + self._card.step
+        is_new = watch.fault and not already_doubted_s
+        return closed._replace(
+            doubtful=watch.doubts(power, expected),
+            doubts_earlier_s=watch.unproven_s if is_new or reaches_further else 0,
+        )
 
     def _open(self, start: int) -> OpenInterval:
         if self.state.open is None or self.state.open.start != start:
@@ -159,12 +178,16 @@ class Tracker:
             quantiles = self._forecast.at(start)
         return None if quantiles is None or np.isnan(quantiles[0]) else quantiles.tolist()
 
-    def _expected_shares(self, interval: OpenInterval) -> Floats | None:
-        """A forecast that came too late to be scored can still tell a faulty meter."""
+    def _expected_shares(self, interval: OpenInterval) -> Floats:
+        """A forecast that came too late to be scored can tell a faulty meter, as can the sun."""
+        card = self._card
         if interval.quantiles_kw is not None:
-            return np.array(interval.quantiles_kw) / self._card.capacity_kw
+            return np.array(interval.quantiles_kw) / card.capacity_kw
         late_kw = self._forecast.at(interval.start) if self._forecast else None
-        return None if late_kw is None else late_kw / self._card.capacity_kw
+        if late_kw is not None:
+            return late_kw / card.capacity_kw
+        is_dark = Grid(interval.start, card.step, 1, card.place).dark[0]
+        return np.full(len(LEVELS), 0.0 if is_dark else _ANY_DAYLIGHT_SHARE)
 
     def _turn_day(self, start: int) -> None:
         """The first interval of another day has the calibration learn from the last."""
@@ -181,8 +204,6 @@ class Tracker:
         state.day = day
 
     def _score(self, interval: OpenInterval, power: float) -> None:
-        if is_impossible(power):
-            return
         capacity_kw = self._card.capacity_kw
         board = self.state.scoreboard
         day = self.state.day

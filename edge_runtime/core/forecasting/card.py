@@ -92,6 +92,8 @@ class Card(msgspec.Struct, frozen=True, kw_only=True):
     """What it was trained on, such as "open-meteo/icon_d2", if that is known."""
     missing_costs: dict[str, float] = {}
     """By what share the held-out loss rose when a variable was estimated."""
+    settings: dict[str, str] = {}
+    """A checksum for each section of the site file, by which `retrain` notices an edit."""
 
     @property
     def weather_model(self) -> str | None:
@@ -118,7 +120,11 @@ class Needs(msgspec.Struct, frozen=True):
     variables: Annotated[tuple[str, ...], msgspec.Meta(max_length=100)]
     optional_variables: Annotated[tuple[str, ...], msgspec.Meta(max_length=100)]
     weather_model: Annotated[str, msgspec.Meta(pattern=r"^[a-z0-9_]{1,60}$")] | None
+    latitude: Annotated[float, msgspec.Meta(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, msgspec.Meta(ge=-180, le=180)] | None = None
 
 
 def needs_of(card: Card) -> Needs:
-    return Needs(card.variables, card.optional_variables, card.weather_model)
+    return Needs(
+        card.variables, card.optional_variables, card.weather_model, card.latitude, card.longitude
+    )

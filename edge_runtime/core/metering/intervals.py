@@ -8,7 +8,7 @@ import numpy as np
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.sun import direction
-from edge_runtime.core.times import MINUTE
+from edge_runtime.core.times import HOUR, MINUTE
 
 _LEAST_COVERAGE = 0.6  # of an interval: one reading in three may be lost, but not one in two
 
@@ -20,6 +20,11 @@ class Rules(NamedTuple):
     """How long a reading counts."""
     capacity_kw: float
 
+    @property
+    def sends_only_changes(self) -> bool:
+        """That is what a long hold is for."""
+        return self.hold_s > HOUR
+
     def start_of(self, time: int) -> int:
         """Of the interval that holds the time."""
         return int(self.grid.next_edge(time)) - self.grid.step
@@ -30,7 +35,9 @@ class Closed(NamedTuple):
     power_kw: float | None
     curtailed: bool = False
     doubtful: bool = False
-    """Partly estimated, so it counts as energy but teaches nothing."""
+    """Partly estimated, or from a faulty meter, so it teaches nothing."""
+    doubts_earlier_s: int = 0
+    """It proved a fault that had begun so long before it."""
 
 
 def interval_mean(readings: dict[int, float], step: int, hold_s: float) -> float | None:

@@ -5,8 +5,13 @@ from collections.abc import Sequence
 import msgspec
 
 from edge_runtime.core.metering.intervals import Closed, Rules
-from edge_runtime.core.metering.inverters import source_for, still_in_use, unheard_topics
-from edge_runtime.core.metering.reading import Reading
+from edge_runtime.core.metering.inverters import (
+    source_for,
+    sources_told_of,
+    still_in_use,
+    unheard_topics,
+)
+from edge_runtime.core.metering.reading import Reading, is_impossible
 from edge_runtime.core.metering.recent import pack, unpack
 from edge_runtime.core.metering.shares import estimate_silent_kw, learn_shares
 from edge_runtime.core.metering.source import Source
@@ -20,6 +25,7 @@ _NEGLIGIBLE_SHARE = 0.03  # of capacity; an inverter that would give less has go
 _PRODUCTIVE_SHARE = 0.1  # of capacity; below it, a meter may well send seldom
 _SPARSE_RATE = 0.15  # per interval: one that is lost stays below _TOO_SPARSE, two in a row do not
 _TOO_SPARSE = 0.2
+_LONGEST_CURTAILMENT_S = 3 * DAY  # without a break, not even at night; longer is a stuck signal
 
 
 class Meter(msgspec.Struct):
@@ -40,6 +46,15 @@ class Meter(msgspec.Struct):
     """The recent share of productive intervals that had too few readings."""
     recent_start: int = 0
     recent: bytes = b""
+    limited_since: int = 0
+    curtailed_s: int = 0
+    """How long the closed intervals have all been curtailed."""
+    doubted_until: int = 0
+    """The open intervals that begin before it are doubtful."""
+
+    @property
+    def is_curtailed_for_long(self) -> bool:
+        return self.curtailed_s >= _LONGEST_CURTAILMENT_S
 
     @property
     def is_too_sparse(self) -> bool:
@@ -56,6 +71,38 @@ class Meter(msgspec.Struct):
     def curtail(self, *starts: int) -> None:
         self.curtailed = sorted({*self.curtailed, *starts})
 
+    def limit(self, is_limited: bool, time: int, rules: Rules) -> None:
+        """Takes the curtailment topic's word. A meter that is held down may send nothing."""
+        if is_limited and not self.limited:
+            self.limited_since = time
+        if self.limited and not is_limited and self.open is not None:
+            first = max(self.open, rules.start_of(self.limited_since))
+            end = min(time + 1, self.open + _LONGEST_CATCH_UP_S)
+            self.curtail(*range(first, end, rules.grid.step))
+        if is_limited:
+            self.limited = True
+        else:
+            self.end_curtailment()
+
+    def end_curtailment(self) -> None:
+        self.limited = False
+        self.curtailed_s = 0
+
+    def lapse(self, topic: str, name: str, time: int) -> None:
+        """The meter has said that it has no value."""
+        for source in sources_told_of(topic, name, self.sources):
+            source.lapse(time)
+
+    def miss_messages(self, rules: Rules, topic: str | None = None) -> None:
+        """Readings may have been lost, on one topic or on all."""
+        sources = sources_told_of(topic, "", self.sources) if topic else self.sources.values()
+        for source in sources:
+            source.miss_messages(rules)
+
+    def drop_open(self) -> None:
+        """For readings that were stamped by a clock that has since been set."""
+        self.open = None
+
     def take(
         self, topic: str, reading: Reading, topics: Sequence[str], rules: Rules, is_total: bool
     ) -> list[Closed]:
@@ -66,12 +113,12 @@ class Meter(msgspec.Struct):
         if self.open is not None and self.open - _LATEST_READING_S <= start < self.open:
             return []
         if self.open is not None and start - self.open > _LONGEST_CATCH_UP_S:
-            closed = self._close_before(self.open + step, topics, rules)
+            closed = self._close_before(self.open + step, topics, rules, is_total)
         if not self._can_reach(start, step):
             self._begin(start, reading.time)
         self._add(topic, reading, rules, is_total)
         heard_until = self._all_heard_until(topics, rules, is_total)
-        return closed + self._close_before(heard_until, topics, rules)
+        return closed + self._close_before(heard_until, topics, rules, is_total)
 
     def _can_reach(self, start: int, step: int) -> bool:
         """Whether closing interval after interval leads there."""
@@ -85,14 +132,16 @@ class Meter(msgspec.Struct):
         self.open = start
         self.newest = time
         self.curtailed = []
+        self.doubted_until = 0
         self.sources = {
-            key: Source(energy=old.energy, time=time) for key, old in self.sources.items()
+            key: Source(energy=old.energy, time=time, since=min(old.since, time))
+            for key, old in self.sources.items()
         }
 
     def _add(self, topic: str, reading: Reading, rules: Rules, is_total: bool) -> None:
         time = reading.time
         seen_names = self.names.setdefault(topic, [])
-        source = source_for(topic, reading.name, self.sources, seen_names, self.newest)
+        source = source_for(topic, reading.name, self.sources, seen_names, time)
         if reading.curtailed or self.limited:
             self.curtail(*_intervals_told_of(time, source, rules, is_total))
         if is_total:
@@ -110,21 +159,27 @@ class Meter(msgspec.Struct):
             times.append(self.open)
         return min(times)
 
-    def _close_before(self, time: int, topics: Sequence[str], rules: Rules) -> list[Closed]:
+    def _close_before(
+        self, time: int, topics: Sequence[str], rules: Rules, is_total: bool
+    ) -> list[Closed]:
         step = rules.grid.step
         closed = []
         while self.open is not None and self.open + step <= time:
-            closed.append(self._close(self.open, topics, rules))
+            closed.append(self._close(self.open, topics, rules, is_total))
             self.open += step
         if closed:
             self.sources = still_in_use(topics, self.sources, time)
             self.recent_start, self.recent = pack(self.recent_kw(step), closed, rules)
         return closed
 
-    def _close(self, start: int, topics: Sequence[str], rules: Rules) -> Closed:
-        curtailed = start in self.curtailed
+    def _close(self, start: int, topics: Sequence[str], rules: Rules, is_total: bool) -> Closed:
+        end = start + rules.grid.step
+        curtailed = start in self.curtailed or (self.limited and self.limited_since < end)
         self.curtailed = [later for later in self.curtailed if later > start]
-        heard_kw = self._pop_means_kw(start, rules)
+        self.curtailed_s = self.curtailed_s + rules.grid.step if curtailed else 0
+        guessed = {key for key, source in self.sources.items() if source.is_guessed(start, rules)}
+        has_code = not is_total and any(s.has_error_code(end, rules) for s in self.sources.values())
+        heard_kw = self._pop_means_kw(start, rules, had_gap=bool(guessed))
         if not heard_kw:
             return Closed(start, None, curtailed)
         power_kw = sum(heard_kw.values())
@@ -136,15 +191,22 @@ class Meter(msgspec.Struct):
         if not silent:
             self.silent = []
             learn_shares(self.sources, heard_kw, rules.grid.step)
-        is_guessed = any(start < source.guessed_until for source in self.sources.values())
-        return Closed(start, power_kw, curtailed, doubtful=is_guessed or self.has_twins)
+        doubtful = (
+            bool(guessed & heard_kw.keys())
+            or start < self.doubted_until
+            or self.has_twins
+            # An impossible mean is left to the watch, which names its cause.
+            or (has_code and not is_impossible(power_kw / rules.capacity_kw))
+        )
+        return Closed(start, power_kw, curtailed, doubtful)
 
-    def _pop_means_kw(self, start: int, rules: Rules) -> dict[str, float]:
+    def _pop_means_kw(self, start: int, rules: Rules, had_gap: bool) -> dict[str, float]:
         """Of the inverters that sent enough. It counts as sparse if they produced, yet none did."""
         firsts_kw = [s.first_kw_before(start + rules.grid.step) for s in self.sources.values()]
         means_kw = {key: source.pop_mean_kw(start, rules) for key, source in self.sources.items()}
         heard_kw = {key: kw for key, kw in means_kw.items() if kw is not None}
-        if any(kw is not None and kw > _PRODUCTIVE_SHARE * rules.capacity_kw for kw in firsts_kw):
+        productive_kw = _PRODUCTIVE_SHARE * rules.capacity_kw
+        if not had_gap and any(kw is not None and kw > productive_kw for kw in firsts_kw):
             self.sparse += _SPARSE_RATE * ((0.0 if heard_kw else 1.0) - self.sparse)
         return heard_kw
 

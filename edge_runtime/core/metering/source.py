@@ -3,14 +3,27 @@
 import msgspec
 import numpy as np
 
+from edge_runtime.core.metering.gaps import Gaps, Span
 from edge_runtime.core.metering.intervals import Rules, covering_times, interval_mean, sun_heights
-from edge_runtime.core.times import DAY, HOUR
+from edge_runtime.core.times import DAY, HOUR, LATEST, MINUTE
+
+# A sender's rhythm tells a lost message from a slow meter.
+_RHYTHM_RATE = 0.15  # per reading, so that a new rhythm is followed within some twenty
+_RHYTHM_REACH = 4  # the most by which one wait counts as longer or shorter
+_LATE = 1.75  # rhythms: above any jitter, and below one lost message
+_USUAL_HOLD_S = 15 * MINUTE  # in daylight, no power stays the same for longer by chance
+_SMALL_CHANGE_SHARE = 0.03  # of capacity: a silence that ends with no more hid nothing
+_ERROR_CODE_SHARE = 3  # of capacity, either way, as 65535 W or -9999 is
 
 # Silence that still tells the power. Shares are of capacity.
 _HABIT_READINGS = 10  # before so many, a sender's habits are unknown
 _ASLEEP_SHARE = 0.02  # below it, an inverter may switch off for the night
 _WAKING_SHARE = 0.08  # its first reading of the morning is below this
 _LONGEST_NIGHT_S = 22 * HOUR  # a northern winter's, but not a whole day's outage
+_FIRST_LIGHT_SHARE = 0.04  # a higher first reading had unseen power before it
+_WAKING_SUN = 0.2  # the sine of 12 degrees; by then even a grey sky has woken an inverter
+_SAME_PLATEAU = 0.005  # of the power: how exactly a limit returns
+_LEAST_AFTER_PLATEAU = 0.5  # of it; a deeper fall did not happen at the silence's very end
 _LONGEST_PLATEAU_S = 9 * HOUR  # a clear day at the limit of a small inverter
 _PLATEAU_OF_HIGHEST = 0.97  # the limit wavers a little
 _LOWEST_PLATEAU_SHARE = 0.3  # a lower peak is a dull day's, not a limit
@@ -30,6 +43,7 @@ _LARGEST_RISE = 1.5  # as for power, more is impossible
 _LARGEST_JITTER = 0.1  # a greater fall is an exchanged meter
 _LONGEST_EVEN_GAP_S = 3 * HOUR  # across a longer one, the sun's course is only a guess
 _TELLING_RISE_H = 0.3  # hours at capacity; a smaller rise is that of dusk and dawn
+_TELLING_TICKS = 2  # of a coarse total, which is silent for long under a dull sky
 _NIGHT_WEIGHT = 1e-6  # spreads a rise evenly where the sun never shone
 
 
@@ -45,13 +59,23 @@ class Source(msgspec.Struct):
     """It has sent one value twice in a row, so its silence does not mean "unchanged"."""
     total_before_fall: float | None = None
     guessed_until: int = 0
-    """A counter rose across a long gap, so only the sum of those intervals is known."""
+    """The open intervals that begin before it are doubtful."""
     energy: float = 0.0
     """A fading sum, for its share of the plant."""
     earlier: tuple[int, float] = (0, 0.0)
     """The time and kW of the reading before the newest."""
     twin_score: float = msgspec.field(default=0.0, name="doubling")
     """Near 1 if the readings look like those of two inverters."""
+    gaps: Gaps = msgspec.field(default_factory=Gaps)
+    lapsed_at: int | None = None
+    """When the newest reading stopped counting, whatever its hold."""
+    since: int = 0
+    """The time of its first reading."""
+    rhythm_s: float | None = None
+    plateau_kw: float | None = None
+    """Where it last stayed silent at its highest."""
+    tick_kwh: float | None = None
+    """A total's smallest rise."""
 
     @property
     def has_readings(self) -> bool:
@@ -61,6 +85,32 @@ class Source(msgspec.Struct):
     def looks_like_two(self) -> bool:
         return self.twin_score > _TWIN_SUSPICION
 
+    def lapse(self, time: int) -> None:
+        """From the time on, the power is unknown until the next reading."""
+        time = max(time, self.time)
+        self.lapsed_at = time if self.lapsed_at is None else min(self.lapsed_at, time)
+
+    def miss_messages(self, rules: Rules) -> None:
+        """Some may have been lost. None was, if the next one comes in its usual time."""
+        hold_s = _USUAL_HOLD_S if rules.sends_only_changes else rules.hold_s
+        self.lapse(self.time + int(min(hold_s, _LATE * (self.rhythm_s or hold_s))))
+
+    def _is_late(self, time: int) -> bool:
+        return self.rhythm_s is not None and time - self.time > _LATE * self.rhythm_s
+
+    def _is_overdue(self, time: int) -> bool:
+        return self._is_late(time) and time - self.time > _USUAL_HOLD_S
+
+    def _move_on(self, time: int, value: float, rules: Rules) -> None:
+        if not self.has_readings:
+            self.gaps.unknown.append((rules.start_of(time), time))
+        elif (waited_s := time - self.time) > 0:
+            rhythm_s = self.rhythm_s or min(waited_s, HOUR)
+            ratio = min(max(waited_s / rhythm_s, 1 / _RHYTHM_REACH), _RHYTHM_REACH)
+            self.rhythm_s = rhythm_s * ratio**_RHYTHM_RATE
+        self.time, self.value = time, value
+        self.lapsed_at = None
+
     def take_power(self, time: int, power_kw: float, rules: Rules) -> None:
         if time >= self.time:
             if self.has_readings and power_kw > _ASLEEP_SHARE * rules.capacity_kw:
@@ -68,7 +118,7 @@ class Source(msgspec.Struct):
             if self.has_readings and time > self.time:
                 self._bridge_silence(time, power_kw, rules)
             self.earlier = (self.time, self.value)
-            self.time, self.value = time, power_kw
+            self._move_on(time, power_kw, rules)
         self.powers[time] = power_kw
         self.highest_kw = max(_HIGHEST_FADING * self.highest_kw, power_kw)
         self.count += 1
@@ -76,18 +126,46 @@ class Source(msgspec.Struct):
     def _bridge_silence(self, time: int, power_kw: float, rules: Rules) -> None:
         """The last value outlasts its hold only through a night, or on a plateau."""
         may_outlast = time - self.time > min(rules.hold_s, HOUR) and self.count >= _HABIT_READINGS
+        heard_until = time if self.lapsed_at is None else min(time, self.lapsed_at)
         if may_outlast and self._slept_until(time, power_kw, rules):
-            self.value = 0.0
-            held_until = time
-        elif may_outlast and self._was_clipped_until(time, rules):
-            held_until = time
-        elif rules.hold_s > HOUR:  # such a hold is for a meter that sends only changes
-            held_until = min(time, self.time + int(rules.hold_s))
-        else:
-            held_until = self.time
-        self.powers |= dict.fromkeys(covering_times(self.time, held_until, rules), self.value)
+            self._bridge_night(time, power_kw, rules, has_lapsed=heard_until < time)
+            return
+        is_clipped = may_outlast and heard_until == time and self._was_clipped_until(time, rules)
+        held_until = time if is_clipped else min(heard_until, self.time + int(rules.hold_s))
+        if is_clipped or rules.sends_only_changes or self._is_late(time):
+            self.powers |= dict.fromkeys(covering_times(self.time, held_until, rules), self.value)
+        if held_until < time and (heard_until < time or self._is_late(time)):
+            self.gaps.unknown.append((held_until, time))
+        is_extended = is_clipped or rules.sends_only_changes
+        if is_extended and self._is_overdue(held_until) and not self._stayed(time, power_kw, rules):
+            self.gaps.guessed.append((self.time, held_until))
+        if is_clipped:
+            self.plateau_kw = self.value
         if power_kw == self.value and power_kw != 0:
             self.repeats = True
+
+    def _stayed(self, time: int, next_kw: float, rules: Rules) -> bool:
+        """Whether a long silence meant "unchanged", and not a dead sender."""
+        is_limit = self.value >= _PLATEAU_OF_HIGHEST * rules.capacity_kw or (
+            self.plateau_kw is not None
+            and abs(self.value - self.plateau_kw) <= _SAME_PLATEAU * self.value
+        )
+        if is_limit:
+            return next_kw >= _LEAST_AFTER_PLATEAU * self.value
+        is_small = abs(next_kw - self.value) < _SMALL_CHANGE_SHARE * rules.capacity_kw
+        return is_small and time - self.time <= HOUR  # in a longer time, it may rise and fall back
+
+    def _bridge_night(self, time: int, power_kw: float, rules: Rules, has_lapsed: bool) -> None:
+        """The dark has no power. Nor has the twilight, if the inverter woke in time."""
+        self.powers |= dict.fromkeys(covering_times(self.time, time, rules), 0.0)
+        self.value = 0.0
+        woke_late = (
+            abs(power_kw) > _FIRST_LIGHT_SHARE * rules.capacity_kw
+            or sun_heights(self.time, time, rules).max() > _WAKING_SUN
+        )
+        if woke_late:
+            spans = self.gaps.unknown if has_lapsed else self.gaps.guessed
+            spans += _daylight(self.time, time, rules)
 
     def _slept_until(self, time: int, power_kw: float, rules: Rules) -> bool:
         return (
@@ -119,15 +197,33 @@ class Source(msgspec.Struct):
         self.twin_score += _TWIN_RATE * (evidence - self.twin_score)
 
     def take_total(self, time: int, total_kwh: float, rules: Rules) -> None:
+        """A total goes on counting while nobody hears it, so no lapse matters."""
         if self.has_readings:
             gap_s = time - self.time
             if gap_s <= 0:
                 return
             rise_kwh = self._rise_kwh(total_kwh, possible_kwh=rules.capacity_kw * gap_s / HOUR)
-            if rise_kwh is not None and gap_s < DAY:
+            if rise_kwh is None or gap_s >= DAY:
+                self.gaps.unknown.append((self.time, time))
+            else:
                 self._spread_rise(time, rise_kwh, rules)
-        self.time, self.value = time, total_kwh
+                if self._hides_its_course(time, total_kwh, rise_kwh, rules):
+                    self.gaps.guessed += _daylight(self.time, time, rules)
+                if rise_kwh > 0:
+                    self.tick_kwh = min(self.tick_kwh or rise_kwh, rise_kwh)
+        self._move_on(time, total_kwh, rules)
         self.count += 1
+
+    def _hides_its_course(self, time: int, total_kwh: float, rise_kwh: float, rules: Rules) -> bool:
+        """Whether totals were lost that would have told one interval from the next."""
+        if not self._is_overdue(time) or time <= rules.start_of(self.time) + rules.grid.step:
+            return False
+        if total_kwh < self.value:  # it began anew, and what it had counted until then is lost
+            return bool(sun_heights(self.time, time, rules).max() > _WAKING_SUN)
+        small_kwh = _SMALL_CHANGE_SHARE * rules.capacity_kw * rules.grid.step / HOUR
+        if self.count >= _HABIT_READINGS and self.tick_kwh is not None:
+            small_kwh = max(small_kwh, _TELLING_TICKS * self.tick_kwh)
+        return rise_kwh > small_kwh
 
     def _rise_kwh(self, total_kwh: float, possible_kwh: float) -> float | None:
         """A total may start again from 0, drop to 0 and leap back, or be exchanged."""
@@ -164,9 +260,36 @@ class Source(msgspec.Struct):
         first = min(self.powers, default=end)
         return self.powers[first] if first < end else None
 
+    def has_error_code(self, end: int, rules: Rules) -> bool:
+        """Among the open readings before `end`, where a mean would hide it."""
+        largest_kw = _ERROR_CODE_SHARE * rules.capacity_kw
+        return any(abs(kw) > largest_kw for time, kw in self.powers.items() if time < end)
+
+    def is_guessed(self, start: int, rules: Rules) -> bool:
+        """Whether a part of an open interval is estimated or unknown."""
+        return start < self.guessed_until or self._gaps_so_far(rules).spoil(start, rules.grid.step)
+
+    def _gaps_so_far(self, rules: Rules) -> Gaps:
+        """With the silence since the newest reading, as another inverter may close the interval."""
+        if not self.has_readings or abs(self.value) < _ASLEEP_SHARE * rules.capacity_kw:
+            return self.gaps
+        if self.lapsed_at is not None:
+            return Gaps([*self.gaps.unknown, (self.lapsed_at, LATEST)], self.gaps.guessed)
+        due = self.time + int(max(_LATE * (self.rhythm_s or rules.hold_s), _USUAL_HOLD_S))
+        return Gaps(self.gaps.unknown, [*self.gaps.guessed, (due, LATEST)])
+
     def pop_mean_kw(self, start: int, rules: Rules) -> float | None:
         """Of one interval, whose readings are then forgotten."""
-        end = start + rules.grid.step
+        step = rules.grid.step
+        end = start + step
+        is_hidden = self._gaps_so_far(rules).hide(start, step)
         inside = {time: kw for time, kw in self.powers.items() if start <= time < end}
         self.powers = {time: kw for time, kw in self.powers.items() if time >= end}
-        return interval_mean(inside, rules.grid.step, rules.hold_s) if inside else None
+        self.gaps.forget_before(end)
+        return interval_mean(inside, step, rules.hold_s) if inside and not is_hidden else None
+
+
+def _daylight(start: int, end: int, rules: Rules) -> list[Span]:
+    times = covering_times(start, end, rules)
+    spans = zip(times, [*times[1:], end], strict=True)
+    return [span for span, sun in zip(spans, sun_heights(start, end, rules), strict=True) if sun]

@@ -145,6 +145,10 @@ class View:
         return local_midnight(local_date(self.now, zone) + timedelta(days=days_ahead), zone)
 
 
+Failures = dict[tuple[str | None, str], str]
+"""Why a part raised, by its site and its name, until it works again."""
+
+
 @dataclass
 class Board:
     """What the service's loop shows to the listeners' threads. Each write is one assignment."""
@@ -152,11 +156,16 @@ class Board:
     views: dict[str, View] = field(default_factory=dict)
     problems: tuple[str, ...] = ()
     """Those of the whole device, such as an absent broker."""
+    failures: Failures = field(default_factory=dict)
     beat_s: float = 0.0
     """The monotonic time of the loop's last turn."""
 
     def show(self, view: View) -> None:
         self.views[view.site] = view
+
+    def failures_of(self, site: str) -> list[str]:
+        """Its own, and those of the parts that all sites share."""
+        return [text for (name, _), text in self.failures.copy().items() if name in (site, None)]
 
     def in_order(self) -> list[View]:
         return sorted(self.views.copy().values(), key=lambda view: view.number)

@@ -25,32 +25,37 @@ class MeterClock:
         self.hold_s = hold_s
         self._started_at = time.time()
         self._last: _Arrival | None = None
+        self._paced: _Arrival | None = None
+        """The reading from which the pace is measured."""
         self._readings_in_pace = 0
 
     def take(self, reading: Reading, now: float) -> None:
         """A replay races through its stamps. A wrong clock keeps pace, at a distance."""
-        if self._last:
-            waited_s = now - self._last.arrived_at
-            advanced_s = reading.time - self._last.time
-            if waited_s >= _BURST_S:
-                in_pace = abs(advanced_s - waited_s) <= _PACE_SLACK_S + _PACE_SLACK_SHARE * waited_s
-                self._readings_in_pace = self._readings_in_pace + 1 if in_pace else 0
-            elif advanced_s > MINUTE:
-                self._readings_in_pace = 0
         self._last = _Arrival(reading.time, now, reading.stamped)
+        if self._paced:
+            waited_s = now - self._paced.arrived_at
+            advanced_s = reading.time - self._paced.time
+            if advanced_s == 0 or (waited_s < _BURST_S and abs(advanced_s) <= MINUTE):
+                return
+            slack_s = _PACE_SLACK_S + _PACE_SLACK_SHARE * waited_s
+            in_pace = abs(advanced_s - waited_s) <= slack_s
+            self._readings_in_pace = self._readings_in_pace + 1 if in_pace else 0
+        self._paced = self._last
 
     def device_clock_jumped(self, seconds: float) -> None:
         self._started_at += seconds
+        self._paced = None
         if self._last:
             self._last = self._last._replace(arrived_at=self._last.arrived_at + seconds)
+
+    @property
+    def stamps_on_arrival(self) -> bool:
+        return self._last is not None and not self._last.is_stamped
 
     @property
     def silent_since(self) -> float:
         """By the device's clock: the last arrival, or else the service's start."""
         return self._last.arrived_at if self._last else self._started_at
-
-    def was_heard_within(self, seconds: float, now: float) -> bool:
-        return self._last is not None and now - self._last.arrived_at < seconds
 
     @property
     def offset_s(self) -> float:
@@ -64,7 +69,16 @@ class MeterClock:
         return self.offset_s > _LEAST_OFFSET_S
 
     @property
+    def is_off(self) -> bool:
+        # A mean that is stamped at its start arrives a whole hold later. A change comes at once.
+        delay_s = self.hold_s if self.hold_s <= HOUR else 0
+        return self.is_ahead or -self.offset_s > _LEAST_OFFSET_S + delay_s
+
+    @property
+    def is_suspect(self) -> bool:
+        """Enough to doubt a reading, though not yet to tell the owner."""
+        return self.is_off and self._readings_in_pace > 0
+
+    @property
     def is_steadily_off(self) -> bool:
-        # A mean that is stamped at its start arrives a whole hold later.
-        is_behind = -self.offset_s > _LEAST_OFFSET_S + min(self.hold_s, HOUR)
-        return self._readings_in_pace >= _STEADY_READINGS and (self.is_ahead or is_behind)
+        return self.is_off and self._readings_in_pace >= _STEADY_READINGS

@@ -1,27 +1,37 @@
 """Takes a site's meter messages to its tracker, and keeps the tracker's state on disk."""
 
 import time
+import zlib
 from pathlib import Path
 
 from edge_runtime.core.correcting.lead_scores import Bands
-from edge_runtime.core.correcting.state import LiveState
+from edge_runtime.core.correcting.state import LiveState, Wiring
 from edge_runtime.core.correcting.tracker import Tracker
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.forecast import Forecast
 from edge_runtime.core.forecasting.model import Model
 from edge_runtime.core.grid import Place
 from edge_runtime.core.metering.intervals import Closed
-from edge_runtime.core.metering.reading import read_curtailment, read_meter
+from edge_runtime.core.metering.inverters import named_sources
+from edge_runtime.core.metering.reading import (
+    NoValue,
+    Reading,
+    read_curtailment,
+    read_meter,
+    read_validity,
+)
 from edge_runtime.core.presenting.payloads import LastReading
-from edge_runtime.core.times import HOUR, MINUTE, format_time
+from edge_runtime.core.times import DAY, HOUR, MINUTE, format_time
 from edge_runtime.settings.device_file import SiteEntry
 from edge_runtime.settings.topics import meter_topics
 from edge_runtime.sites.metering.clock import MeterClock
 from edge_runtime.sites.metering.problems import clock_problem, readings_problem, silence_problem
+from edge_runtime.sites.metering.repeats import Repeats
 from edge_runtime.sites.troubles import Troubles
 from edge_runtime.storage.store import Store
 
-_STILL_OPEN_S = HOUR  # after a longer silence, the open interval is not the present one
+STATE_FILES = ("live", "bands")
+_GONE_AFTER_S = 30 * DAY  # of silence; by then no score is left either
 _SHOWN_DECIMALS = 6
 
 
@@ -38,13 +48,26 @@ class Metering:
         self._live_file = folder / "live"
         self._bands_file = folder / "bands"
         self._saved_hour: int | None = None
+        self._repeats = Repeats()
+        self._is_valid = True
+        """What meter_valid_topic last said."""
         live, complaint = store.load(self._live_file, LiveState)
-        troubles.set("saved calibration", complaint)
-        self.has_meter = live is not None
-        self.tracker = self._new_tracker(model, live or LiveState(model.id))
+        troubles.set("saved calibration", complaint, lasts_s=DAY)
+        self.had_meter = live is not None
+        """A score of it may stand at the broker."""
+        state = (live or LiveState(model.id)).for_wiring(_wiring(entry))
+        if entry.curtailment_topic is None:
+            state.meter.end_curtailment()
+        self.tracker = self._new_tracker(model, state)
+        self.miss_messages()
         bands, _ = store.load(self._bands_file, Bands)
         if bands and bands.model == model.id:
             self.tracker.bands = bands
+
+    @property
+    def has_meter(self) -> bool:
+        state = self.tracker.state
+        return state.heard_until is not None or state.meter.open is not None
 
     def take_model(self, model: Model) -> None:
         self.tracker = self._new_tracker(model, self.tracker.state)
@@ -55,11 +78,34 @@ class Metering:
         state = state.for_model(model.id)
         return Tracker(model.card, state, entry, self._topics, entry.calibrate, nowcasts)
 
-    def take(self, payload: bytes, now: float, topic: str | None, card: Card) -> list[Closed]:
-        reading = read_meter(payload, self._entry, now, card.timezone)
+    def take(
+        self, payload: bytes, now: float, topic: str | None, card: Card, knows_the_time: bool
+    ) -> list[Closed]:
+        """`knows_the_time` is False while the device's own clock is in doubt."""
         topic = topic or self._topics[0]
-        self.has_meter = True
+        state = self.tracker.state
+        try:
+            reading = read_meter(payload, self._entry, now, card.timezone)
+        except NoValue as refusal:
+            self._take_no_value(topic, refusal, now)
+            raise
+        names_count = bool(named_sources(topic, state.meter.sources))
+        if not self._is_valid or self._repeats.is_repeat(topic, payload, reading, now, names_count):
+            return []
+        was_on_time = self.last_reading is not None and not self.clock.is_off
+        self.had_meter = True
         self.clock.take(reading, now)
+        self._show(topic, reading, now)
+        if was_on_time and self.clock.is_off and reading.time < (state.meter.open or 0):
+            return []  # a straggler; only a second one means that the meter's time has changed
+        trusted = not self.clock.is_suspect and (reading.stamped or knows_the_time)
+        heard_at = int(min(reading.time, now) if trusted else now)
+        state.heard_until = max(state.heard_until or 0, heard_at)
+        closed = self.tracker.take(topic, reading, trusted)
+        # Years off, a row would only stretch the history.
+        return [one for one in closed if trusted or abs(one.start - now) < 2 * DAY]
+
+    def _show(self, topic: str, reading: Reading, now: float) -> None:
         self.last_reading = LastReading(
             topic,
             format_time(reading.time),
@@ -68,14 +114,59 @@ class Metering:
             "kWh" if self._entry.counts_energy else "kW",
             reading.curtailed or self.tracker.state.meter.limited,
         )
-        return self.tracker.take(topic, reading, trusted=not self.clock.is_steadily_off)
 
-    def take_curtailment(self, payload: bytes) -> None:
+    def _take_no_value(self, topic: str, refusal: NoValue, now: float) -> None:
         meter = self.tracker.state.meter
-        meter.limited = read_curtailment(payload)
-        is_measuring = self.clock.was_heard_within(_STILL_OPEN_S, time.time())
-        if meter.limited and is_measuring and meter.open is not None:
-            meter.curtail(meter.open)
+        if refusal.is_about_the_meter:
+            meter.lapse(topic, refusal.name, refusal.time or self._meter_time(now))
+        else:
+            meter.miss_messages(self.tracker.rules, topic)
+
+    def _meter_time(self, now: float) -> int:
+        return int(now + self.clock.offset_s)
+
+    def take_validity(self, payload: bytes, now: float) -> None:
+        self._is_valid = read_validity(payload)
+        if not self._is_valid:
+            for topic in self._topics:
+                self.tracker.state.meter.lapse(topic, "", self._meter_time(now))
+
+    def take_curtailment(self, payload: bytes, now: float | None = None) -> None:
+        meter = self.tracker.state.meter
+        is_limited = read_curtailment(payload)
+        if is_limited != meter.limited:
+            at = self._meter_time(time.time() if now is None else now)
+            meter.limit(is_limited, at, self.tracker.rules)
+            self.save()
+
+    def miss_messages(self) -> None:
+        """The device was not listening for some time."""
+        self.tracker.state.meter.miss_messages(self.tracker.rules)
+
+    def expire(self, weather_time: float) -> None:
+        """By the weather's time, as a wrong clock alone must not wipe anything."""
+        state = self.tracker.state
+        state.scoreboard.expire(weather_time)
+        if not self.has_meter:
+            return
+        state.heard_until = int(min(state.heard_until or state.meter.newest, time.time()))
+        if weather_time - state.heard_until > _GONE_AFTER_S:
+            state.forget_meter()
+            self._forget_messages()
+
+    def reset(self) -> None:
+        model_id = self.tracker.state.model
+        self.tracker.take_state(LiveState(model_id, wiring=_wiring(self._entry)))
+        self.tracker.bands = Bands(model_id)
+        self._store.save(self._bands_file, self.tracker.bands)
+        self._is_valid = True
+        self._forget_messages()
+
+    def _forget_messages(self) -> None:
+        self.clock = MeterClock(self.clock.hold_s)
+        self.last_reading = None
+        self._repeats = Repeats()
+        self._store.save(self._live_file, self.tracker.state)
 
     def problem(self, place: Place, now: float, weather_time: float | None) -> str | None:
         """The first, as it may well be the cause of the others."""
@@ -104,11 +195,23 @@ class Metering:
             self._troubles.clear("saved calibration")
 
     def save(self) -> None:
-        if self.tracker.state.open:
+        if self.has_meter or self._live_file.exists():
             self._store.save(self._live_file, self.tracker.state)
 
     def retry_saving(self) -> None:
         if self._live_file in self._store.failures:
-            self.save()
+            self._store.save(self._live_file, self.tracker.state)
         if self._bands_file in self._store.failures:
             self._store.save(self._bands_file, self.tracker.bands)
+
+
+def _wiring(entry: SiteEntry) -> Wiring:
+    def checksum(*settings: object) -> int:
+        return zlib.crc32(repr(settings).encode())
+
+    topics = sorted(entry.meter_topics)
+    return Wiring(
+        meter=checksum(topics, entry.meter_field, entry.meter_unit, entry.meter_sign),
+        timing=checksum(entry.meter_time_field, float(entry.meter_hold_minutes)),
+        curtailment=checksum(entry.curtailment_topic),
+    )

@@ -32,7 +32,10 @@ def silence_problem(
     if not any(_has_more_light(start, end, place, allowed_s) for start, end in silences):
         return None
     last = f"since {format_time(meter.newest)}" if has_readings else "yet"
-    return f"no meter reading {last}, through hours of daylight; check the meter and {topic}"
+    return (
+        f"no meter reading {last}, through hours of daylight; check the meter and {topic}. If it "
+        "is gone for good, remove meter_topic and run edge-runtime reset"
+    )
 
 
 def _has_more_light(start: float, end: float, place: Place, than_s: float) -> bool:
@@ -53,10 +56,17 @@ def clock_problem(clock: MeterClock) -> str | None:
 
 
 def readings_problem(meter: Meter) -> str | None:
+    if meter.is_curtailed_for_long:
+        return (
+            f"the plant has been curtailed for {meter.curtailed_s // DAY} days without a break, so "
+            "nothing is learned; if it is not, check what sends curtailment_topic or 'curtailed', "
+            "or run edge-runtime reset"
+        )
     if meter.silent:
         return (
             f"{', '.join(meter.silent)} is silent while other inverters produce, so its share "
-            "is estimated and nothing is learned; check it, or take it out of meter_topic"
+            "is estimated and nothing is learned; check it, or if it is gone, take it out of "
+            "meter_topic or run edge-runtime reset"
         )
     if meter.has_twins:
         return (
