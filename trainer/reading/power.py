@@ -18,7 +18,7 @@ from edge_runtime.core.times import DAY, HOUR, MINUTE, format_time
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.errors import InputError, blame
 from trainer.reading.binning import Binned, bin_spans
-from trainer.reading.history import is_history, read_history
+from trainer.reading.history import is_history, read_history, without_false_days
 from trainer.reading.paths import find_files
 from trainer.reading.spans import Spans, counter_spans, interval_spans
 from trainer.reading.stamps.clock_shifts import shift_s
@@ -85,7 +85,9 @@ def read_power(
         device_spans(exports, source, site.timezone, notes) if exports else ([], Stamping())
     )
     recorded = [
-        _history_spans(read_history(table, site.place, notes))
+        _history_spans(
+            without_false_days(read_history(table, site.place, notes), site.capacity_kw, notes)
+        )
         for table in tables
         if is_history(table)
     ]

@@ -4,18 +4,33 @@ import contextlib
 import time
 from pathlib import Path
 
+import msgspec
+
 from edge_runtime.core.escaping import escape
 from edge_runtime.engines import checksum
 from edge_runtime.errors import InputError
+from edge_runtime.model import model_from_bytes
 from edge_runtime.storage.history import records_in
-from edge_runtime.storage.history_csv import history_tables
+from edge_runtime.storage.history_csv import Rows, history_tables, rows_by_step
 from edge_runtime.system.file_io import write_atomically
 from edge_runtime.updates import protocol
 from trainer.retraining.remote import Remote
 
 IN_SERVICE = "in-service.onnx"
+NOT_PUSHED = "not-pushed.onnx"
+_STANDING = "standing.json"
+_ROLLBACK = "rollback.json"
 _OVERLAP_BYTES = 32  # read again before a pull resumes, to see that it is still the same file
 _MOST_HISTORY_BYTES = 1_000_000_000  # 50 times the device's default
+
+
+class Rollback(msgspec.Struct):
+    """The owner's verdict on a model, which only later days can overturn."""
+
+    at: int
+    """Where the history ended then."""
+    site_checksum: int | None = None
+    format: int = 1
 
 
 def pulled_folder(site_file: Path, site: str) -> Path:
@@ -24,6 +39,15 @@ def pulled_folder(site_file: Path, site: str) -> Path:
 
 def pull(remote: Remote, folder: Path) -> int:
     """Returns the new bytes of history. Each piece is kept as it comes, so a pull resumes."""
+    new_bytes = pull_history(remote, folder)
+    _pull_model(remote, folder / IN_SERVICE)
+    write_atomically(
+        folder / _STANDING, msgspec.json.encode(remote.standing or protocol.Standing())
+    )
+    return new_bytes
+
+
+def pull_history(remote: Remote, folder: Path) -> int:
     segments = remote.ask("list").segments
     if sum(segment.size for segment in segments) > _MOST_HISTORY_BYTES:
         raise InputError("the history is above the limit of 1 GB; lower history_mb on the device")
@@ -34,7 +58,6 @@ def pull(remote: Remote, folder: Path) -> int:
         raise InputError(
             f"{folder}: cannot be written ({error.strerror}); make it writable"
         ) from None
-    _pull_model(remote, folder / IN_SERVICE)
     return new_bytes
 
 
@@ -58,23 +81,71 @@ def _still_holds(remote: Remote, segment: protocol.Segment, kept: bytes) -> bool
 
 
 def _pull_model(remote: Remote, path: Path) -> None:
-    with contextlib.suppress(OSError):
-        if _is_model(path.read_bytes(), remote.model_id):
-            return
+    """Leaves no file if the device has only one that does not load. That is to be replaced."""
+    last_pulled = path.read_bytes() if path.exists() else None
+    if last_pulled and checksum.has_id(last_pulled, remote.model_id):
+        return
     file = b"".join(remote.read(protocol.MODEL, 0, protocol.MOST_MODEL_BYTES))
-    if not _is_model(file, remote.model_id):
+    if checksum.has_id(file, remote.model_id):
+        write_atomically(path, file)
+        return
+    if len(file) >= protocol.MOST_MODEL_BYTES:
+        raise InputError("the model in service is above the limit of 8 MB; retrain it by hand")
+    is_refused_there = file == last_pulled or (remote.standing and remote.standing.has_broken_model)
+    if not is_refused_there and _loads(file):
         raise InputError(
-            "the device's model file is not the model in service, or is above 8 MB; "
-            "reload the service there"
+            "the device's model file is not the model in service; reload the service there"
         )
-    write_atomically(path, file)
+    path.unlink(missing_ok=True)
 
 
-def _is_model(file: bytes, model_id: str) -> bool:
+def _loads(file: bytes) -> bool:
     try:
-        return checksum.verify(file).startswith(model_id)
+        model_from_bytes(file)
     except InputError:
         return False
+    return True
+
+
+def pulled_standing(folder: Path) -> protocol.Standing:
+    with contextlib.suppress(OSError, ValueError):  # 0.1.0 pulled none
+        return msgspec.json.decode((folder / _STANDING).read_bytes(), type=protocol.Standing)
+    return protocol.Standing()
+
+
+def note_rollback(folder: Path, site_checksum: int) -> None:
+    """Here too, as a device of 0.1.0 does not remember it."""
+    ends = (
+        start + step
+        for step, rows in pulled_rows(folder, []).items()
+        for start, row in rows.items()
+        if "power_kw" in row and "ghi" in row
+    )
+    rollback = Rollback(max(ends, default=0), site_checksum)
+    write_atomically(folder / _ROLLBACK, msgspec.json.encode(rollback))
+
+
+def standing_rollback(folder: Path) -> Rollback | None:
+    """Whether it was made from this workstation or from another."""
+    at = pulled_standing(folder).rolled_back_at
+    with contextlib.suppress(OSError, ValueError):
+        noted = msgspec.json.decode((folder / _ROLLBACK).read_bytes(), type=Rollback)
+        return msgspec.structs.replace(noted, at=max(noted.at, at or 0))
+    return None if at is None else Rollback(at)
+
+
+def note_push(folder: Path, file: bytes) -> None:
+    write_atomically(folder / IN_SERVICE, file)
+    for outdated in (_ROLLBACK, _STANDING, NOT_PUSHED):
+        (folder / outdated).unlink(missing_ok=True)
+
+
+def pulled_rows(folder: Path, lines: list[str]) -> dict[int, Rows]:
+    """By their step. Damaged records are named in `lines`."""
+    records = list(records_in(sorted(folder.glob("*.log"))))
+    if damaged := records.count(None):
+        lines.append(f"left out: {damaged} damaged record(s) of the device's history")
+    return rows_by_step(filter(None, records))
 
 
 def write_tables(folder: Path) -> list[Path]:

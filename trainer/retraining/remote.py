@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from edge_runtime.core.escaping import printable
 from edge_runtime.errors import InputError
 from edge_runtime.mqtt.link import Link
 from edge_runtime.mqtt.message import Message
@@ -17,7 +18,7 @@ from edge_runtime.mqtt.waiter import Waiter
 from edge_runtime.settings.device_file import Device
 from edge_runtime.settings.topics import update_topic
 from edge_runtime.updates import protocol
-from edge_runtime.updates.protocol import Action, Reply, Request
+from edge_runtime.updates.protocol import Action, Reply, Request, Standing
 
 _ASK_AGAIN_S = 2.0  # well above a round trip over a mobile link
 _POLL_S = 0.1
@@ -48,6 +49,8 @@ class Remote:
         self.model_id = ""
         """Of the model in service, as of the last reply."""
         self.calibrates = True
+        self.standing: Standing | None = None
+        """None for a device of 0.1.0."""
         self.piece_bytes = _PIECE_BYTES[-1]
         self._site = site
         self._key = key
@@ -102,16 +105,19 @@ class Remote:
             yield data
             offset += len(data)
 
-    def push(self, file: bytes, new_id: str, replaced_id: str) -> None:
-        """Returns once the device serves it."""
+    def push(self, file: bytes, new_id: str, replaced_id: str, **remarks: Any) -> None:
+        """Returns once the device serves it. `remarks` are further fields of the switch."""
         for _ in range(_ATTEMPTS):
-            if self.model_id == new_id:
+            if self.model_id == new_id and not (self.standing and self.standing.has_broken_model):
                 return
             try:
                 for at in range(0, len(file), self.piece_bytes):
                     piece = file[at : at + self.piece_bytes]
                     self._exchange("piece", self._patience_s, offset=at, size=len(file), data=piece)
-                self._once("switch", name=replaced_id, data=hashlib.sha256(file).digest())
+                digest = hashlib.sha256(file).digest()
+                self._once("switch", name=replaced_id, data=digest, **remarks)
+                if self.model_id == new_id:
+                    return
             except _StartOver:
                 self._hello()
         if self.model_id != new_id:
@@ -142,6 +148,7 @@ class Remote:
         self._nonce = reply.nonce
         self._number = reply.number
         self.calibrates = reply.calibrates
+        self.standing = reply.standing
 
     def _passes(self, size: int) -> bool:
         """A limit may be unannounced, so a hello of that size tries it."""
@@ -203,10 +210,10 @@ class Remote:
             or next(refusals, None)
             or (
                 f"no answer on {self._replies} in {patience_s:g} s; check that the device is "
-                "online and has [updates], and the ACL"
+                "online, has [updates] and knows the site by this name, and the ACL"
             )
         )
 
 
 def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else "?" for c in text[:_LONGEST_TEXT])
+    return printable(text[:_LONGEST_TEXT])

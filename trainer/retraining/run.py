@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -10,11 +10,21 @@ from pathlib import Path
 from joblib import Parallel, delayed
 
 from edge_runtime.errors import InputError
+from edge_runtime.model import model_from_bytes
 from edge_runtime.system.file_io import write_atomically
 from trainer.fleet import backend, within_the_worker
 from trainer.progress import Progress
 from trainer.retraining.challenge import Challenge, Winner, challenge
-from trainer.retraining.pull import IN_SERVICE, pull, pulled_folder
+from trainer.retraining.edits import site_checksum
+from trainer.retraining.pull import (
+    NOT_PUSHED,
+    note_push,
+    note_rollback,
+    pull,
+    pull_history,
+    pulled_folder,
+    write_tables,
+)
 from trainer.retraining.remote import Offline, Remote
 from trainer.site_file import load_site
 
@@ -84,7 +94,15 @@ def roll_back(site_files: Sequence[Path], connect: Connect) -> list[Turn]:
                 remote.roll_back()
                 turn.result = Result.ROLLED_BACK
                 turn.model_id = remote.model_id
+                _remember_rollback(turn, remote)
     return turns
+
+
+def _remember_rollback(turn: Turn, remote: Remote) -> None:
+    folder = pulled_folder(turn.site_file, turn.name)
+    with suppress(Offline, InputError):  # it is done, and what was pulled before dates it too
+        pull_history(remote, folder)
+    note_rollback(folder, site_checksum(load_site(turn.site_file, with_history=True)))
 
 
 def retrain(
@@ -120,7 +138,9 @@ def retrain(
 
 def _pull(turn: Turn, connect: Connect, say: Progress) -> None:
     with _carrying_on(turn), connect(turn.name) as remote:
-        new_bytes = pull(remote, pulled_folder(turn.site_file, turn.name))
+        folder = pulled_folder(turn.site_file, turn.name)
+        new_bytes = pull(remote, folder)
+        write_tables(folder)
         turn.model_id = remote.model_id
         turn.calibrates = remote.calibrates
         say(f"{turn.name}: pulled {new_bytes:,} new bytes of history")
@@ -142,15 +162,39 @@ def _conclude(turn: Turn, found: Challenge, connect: Connect, say: Progress, dry
     elif dry_run:
         turn.result = Result.NOT_PUSHED
     else:
-        _push(turn, found.winner, connect)
+        _push(turn, found, found.winner, connect)
 
 
-def _push(turn: Turn, winner: Winner, connect: Connect) -> None:
-    with _carrying_on(turn), connect(turn.name) as remote:
-        remote.push(winner.file, winner.model_id, replaced_id=turn.model_id)
+def _push(turn: Turn, found: Challenge, winner: Winner, connect: Connect) -> None:
+    folder = pulled_folder(turn.site_file, turn.name)
+    with _carrying_on(turn):
+        write_atomically(folder / NOT_PUSHED, winner.file)  # so that no failure loses it
+        with connect(turn.name) as remote:
+            try:
+                remote.push(
+                    winner.file,
+                    winner.model_id,
+                    turn.model_id,
+                    yield_ratio=found.yield_ratio,
+                    may_move=True,
+                )
+            except InputError as error:
+                if "is newer than this release reads" not in str(error):
+                    raise
+                remote.ask("list")  # a sound request ends the device's warning of the refusal
+                raise InputError(_upgrade_advice(winner, folder)) from None
         turn.result = Result.PUSHED
         turn.model_id = winner.model_id
-        write_atomically(pulled_folder(turn.site_file, turn.name) / IN_SERVICE, winner.file)
+        note_push(folder, winner.file)
+
+
+def _upgrade_advice(winner: Winner, folder: Path) -> str:
+    return (
+        f"the device needs an upgrade: its release of nnqf-edge cannot run the new model, which "
+        f"has format {model_from_bytes(winner.file).card.format}. Run the installer there, then "
+        f"this command again. The old model goes on serving, and the new one is kept as "
+        f"{folder / NOT_PUSHED}"
+    )
 
 
 def exit_status(turns: Sequence[Turn]) -> int:

@@ -8,6 +8,7 @@ from edge_runtime.core.forecasting.card import FORMAT, PLAIN_FORMAT, Card, Copul
 from edge_runtime.core.plant.snow import SNOW_VARIABLES, is_snowy
 from edge_runtime.core.plant.variables import PHYSICAL_INPUTS
 from edge_runtime.core.times import DAY, format_time
+from trainer.data.settings_marks import settings_marks
 from trainer.reading.weather import stated_source
 from trainer.recipes.base import Fitted
 from trainer.recipes.default.model import DefaultModel
@@ -59,6 +60,7 @@ def make_card(
         stand_ins={name: prepared.stand_ins[name] for name in variables[1:] if prepared},
         training=training,
         copula=copula,
+        settings=settings_marks(site, training),
         weather_source=prepared.training_set.weather.source if prepared else stated_source(site),
     )
     if not isinstance(fitted, DefaultModel):

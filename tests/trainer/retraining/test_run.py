@@ -181,10 +181,9 @@ def test_a_pull_refuses_what_it_cannot_use(line):
     with line.connect() as remote:
         with pytest.raises(InputError, match="cannot be written"):
             pull(remote, line.folder / "key/below-a-file")
-        for file in (FILE, b"torn"):  # copied there, but not loaded
-            (line.folder / "roof.onnx").write_bytes(file)
-            with pytest.raises(InputError, match="not the model in service"):
-                pull(remote, folder)
+        (line.folder / "roof.onnx").write_bytes(FILE)  # copied there, but not loaded
+        with pytest.raises(InputError, match="not the model in service"):
+            pull(remote, folder)
         remote.ask = lambda action: SimpleNamespace(segments=[SimpleNamespace(size=10**9 + 1)])
         with pytest.raises(InputError, match="limit of 1 GB"):
             pull(remote, folder)
