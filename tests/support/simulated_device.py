@@ -80,7 +80,8 @@ class SimulatedDevice(ExitStack):
     def configure(self, site="", rest=""):
         self.config.write_text(
             'id = "edge1"\nstate_dir = "state"\nengine = "numpy"\n'
-            f'[updates]\npublic_key_file = "key.pub"\n[[sites]]\nmodel = "roof.onnx"\n{site}\n{rest}'
+            '[updates]\npublic_key_file = "key.pub"\n'
+            f'[[sites]]\nmodel = "roof.onnx"\n{site}\n{rest}'
         )
 
     def start(self):

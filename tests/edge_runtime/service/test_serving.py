@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from jsonschema import validate
 
+from edge_runtime.core.forecasting.card import FORMAT
 from edge_runtime.core.presenting.schemas import schema_text
 from edge_runtime.core.times import DAY, format_time
 from edge_runtime.forecast import forecast_from_json
@@ -144,7 +145,7 @@ def test_sighup_takes_a_good_model_and_refuses_bad_ones(rig):
     for data, cause in [
         (good[:-500], "truncated"),
         (good[:900] + b"?" + good[901:], "checksum"),
-        (edited_model(format=3), "newer"),
+        (edited_model(format=FORMAT + 1), "newer"),
         (edited_model(site="barn"), "for the site 'barn'"),
     ]:
         rig.model.write_bytes(data)
