@@ -27,6 +27,7 @@ from trainer.reading.power import Power
 from trainer.site_file import ClockShift, PowerSource, Site
 from trainer.soundness.darkness import dark_findings
 from trainer.soundness.finding import Finding, describe_rows, errors_in
+from trainer.soundness.omissions import omission_findings
 from trainer.soundness.readings import unsound_readings
 from trainer.soundness.size import size_findings
 from trainer.soundness.timing import follows_the_sun, timing_findings
@@ -123,6 +124,7 @@ def _screen(site: Site, power: Power, weather: Weather | None) -> Screening:
     findings += [doubt_finding(step, site) for step in doubtful]
     if site.arrays and seen.plant.kind != "given":
         findings.append(_disproof(site))
+    findings += omission_findings(power, observed_kw, sound_kw)
     usable_kw = sound_kw * to_present_level(steps, grid)
     observed_kw, sound_kw, usable_kw = np.clip([observed_kw, sound_kw, usable_kw], 0, capacity)
     return Screening(

@@ -32,7 +32,7 @@ class Given(NamedTuple):
     timezone: str | None
     capacity_kw: float | None
     unit: str | None
-    roof: Roof
+    roof: Roof = Roof()
 
 
 def draft_site_file(meter_files: list[str], output: Path, given: Given) -> tuple[str, list[str]]:
