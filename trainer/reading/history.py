@@ -33,7 +33,7 @@ def is_history(table: Table) -> bool:
 def read_history(table: Table, place: Place, notes: list[str]) -> Weather:
     """Every column as a variable: the weather, and power_kw and curtailed among it."""
     titles = [text.strip() for text in table.header[-1] if text.strip() not in ("", "start")]
-    frame = read_readings([table], Source(files=[], time="start"), "UTC", Wanted(titles), notes)
+    frame = read_readings([table], _dated_rows(table, notes), "UTC", Wanted(titles), notes)
     columns = {
         title.removeprefix("'"): Column(frame[number].to_numpy(), None, "start")
         for number, title in enumerate(titles)
@@ -57,6 +57,17 @@ def read_history(table: Table, place: Place, notes: list[str]) -> Weather:
             )
         columns = {name: c._replace(values=c.values[kept]) for name, c in columns.items()}
         return from_stamps(times[kept], columns, place, step)
+
+
+def _dated_rows(table: Table, notes: list[str]) -> Source:
+    """Without those of a meter that had no time at all, for which a table is refused whole."""
+    every_row = Source(files=[], time="start")
+    stamps = table.pick([table.column("start")], every_row)[1][0].to_pylist()
+    dated = [stamp for stamp in stamps if not stamp.startswith("1970-")]
+    if len(dated) == len(stamps):
+        return every_row
+    notes.append(f"{len(stamps) - len(dated)} rows of the device's history, of 1970, are left out")
+    return Source(files=[], time="start", where={"start": dated})
 
 
 def _well_dated(times: Ints, has_weather: Bools, step: int) -> Bools:

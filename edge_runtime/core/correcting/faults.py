@@ -108,10 +108,10 @@ class MeterWatch(msgspec.Struct):
             if should_produce:
                 self._name_the_lack(power, step)
         elif self.fault == _BATTERY or (
-            expected[P50] > _TELLING_SHARE and has_output and not is_repeat
+            expected[P50] > _TELLING_SHARE and power > _NO_OUTPUT_SHARE and not is_repeat
         ):
             self.fault = None
-        return self.fault is None and (has_output or not should_produce)
+        return self.fault is None and (power > _NO_OUTPUT_SHARE or not should_produce)
 
     def _find(self, fault: str, unproven_s: int) -> None:
         self.fault = fault
@@ -182,4 +182,6 @@ class MeterWatch(msgspec.Struct):
 
     def doubts(self, power: float, expected: Floats) -> bool:
         """Whether the interval just taken in is to be marked, even before a fault is proven."""
-        return self.fault is not None or (expected[-1] == 0 and power > _DARK_OUTPUT_SHARE)
+        is_in_the_dark = expected[-1] == 0 and power > _DARK_OUTPUT_SHARE
+        is_reversed = expected[P50] > _PRODUCTIVE_SHARE and power < -_TELLING_SHARE
+        return bool(self.fault or is_in_the_dark or is_reversed)

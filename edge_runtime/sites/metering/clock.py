@@ -75,6 +75,10 @@ class MeterClock:
         return self.is_ahead or -self.offset_s > _LEAST_OFFSET_S + delay_s
 
     @property
+    def keeps_time(self) -> bool:
+        return not self.is_off and self._readings_in_pace > 0
+
+    @property
     def is_suspect(self) -> bool:
         """Enough to doubt a reading, though not yet to tell the owner."""
         return self.is_off and self._readings_in_pace > 0

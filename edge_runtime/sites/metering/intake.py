@@ -92,13 +92,14 @@ class Metering:
         names_count = bool(named_sources(topic, state.meter.sources))
         if not self._is_valid or self._repeats.is_repeat(topic, payload, reading, now, names_count):
             return []
-        was_on_time = self.last_reading is not None and not self.clock.is_off
+        kept_time = self.clock.keeps_time
         self.had_meter = True
         self.clock.take(reading, now)
         self._show(topic, reading, now)
-        if was_on_time and self.clock.is_off and reading.time < (state.meter.open or 0):
+        has_leapt = kept_time and self.clock.is_off
+        if has_leapt and reading.time < (state.meter.open or 0):
             return []  # a straggler; only a second one means that the meter's time has changed
-        trusted = not self.clock.is_suspect and (reading.stamped or knows_the_time)
+        trusted = not (has_leapt or self.clock.is_suspect) and (reading.stamped or knows_the_time)
         heard_at = int(min(reading.time, now) if trusted else now)
         state.heard_until = max(state.heard_until or 0, heard_at)
         closed = self.tracker.take(topic, reading, trusted)
