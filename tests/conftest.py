@@ -1,5 +1,6 @@
 import os
 import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -11,6 +12,7 @@ from hypothesis import settings
 from edge_runtime.model import load_model
 from tests.support.base import DATA, MODEL, find_tool
 from tests.support.direct_line import DirectLine
+from tests.support.life import Life
 from tests.support.open_meteo import OpenMeteo
 from tests.support.rig import Rig
 from tests.support.weather import JUNE, simulated
@@ -84,3 +86,16 @@ def line(tmp_path, monkeypatch):
     direct = DirectLine(tmp_path, monkeypatch)
     yield direct
     direct.store.close()
+
+
+@pytest.fixture
+def live(tmp_path):
+    """Begins a simulated site's life, with a sound first day."""
+    with ExitStack() as stack:
+
+        def begin(form="stamped"):
+            life = stack.enter_context(Life(tmp_path, form))
+            life.run(24)
+            return life
+
+        yield begin

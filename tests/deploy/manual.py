@@ -101,7 +101,8 @@ def secure_broker(broker):
 
 def main(scratch, wheels):
     make_device(scratch, wheels)
-    install, _on_the_workstation, update, status, secure, state = blocks("sh")
+    install, _on_the_workstation, update, status, secure, state, *upkeep = blocks("sh")
+    reset, back_up, restore, rename = upkeep
     broker, weather = Mosquitto(scratch), OpenMeteo()
     broker.port = 1883
     broker.start()
@@ -116,6 +117,15 @@ def main(scratch, wheels):
     assert "all is well" in shell(status) and (CLONE / "history/roof-60min.csv").exists()
     as_user = "setpriv --reuid 1000 --regid 1000 --clear-groups edge-runtime history"
     assert "sudo" in shell(as_user, status=2)
+
+    assert "forgotten" in shell(reset)
+    shell(back_up)
+    (CLONE / "barn.onnx").write_bytes(edited_model(site="barn"))
+    assert "took over 1 history" in shell(rename)
+    scada.latest(STATUS, b"".__eq__, bytes)
+    shell(restore)
+    scada.latest(STATUS, lambda payload: b'"state":"ok"' in payload, bytes)
+    assert "roof-60min.csv" in shell(status)
 
     scada.close()
     scada, accepted = secure_broker(broker), len(weather.requests)

@@ -99,9 +99,9 @@ def start(unit):
 def main(verb, *arguments):
     units = [a.removesuffix(".service") for a in arguments if a.startswith("edge-")]
     for unit in units:
-        if verb in ("disable", "restart"):
+        if verb in ("disable", "restart", "stop"):
             stop(unit)
-        if verb in ("enable", "restart") and not start(unit):
+        if verb in ("enable", "restart", "start") and not start(unit):
             return 1
         if verb in ("is-active", "reload") and not main_pid(unit):
             return 3

@@ -187,7 +187,8 @@ class Life(SimulatedDevice):
         found = self.retrain(really_trains)
         assert any("confidence" in line for line in found.lines), f"no contest: {found.lines}"
         in_service = load_model(self.folder.parent / "pulled/roof/in-service.onnx")
-        is_answered = found.winner or any("cannot reach the device" in s for s in found.lines)
+        _, winner, *_ = found
+        is_answered = winner or any("cannot reach the device" in s for s in found.lines)
         assert is_answered or in_service.card.timezone == self.zone, "an edit does not arrive"
 
     def retrain(self, really_trains):
