@@ -75,8 +75,8 @@ class MeterWatch(msgspec.Struct):
 
     @property
     def blames_the_meter(self) -> bool:
-        """No output may be the plant's truth. The other faults' readings are false."""
-        return self.fault not in (None, _ZERO)
+        """Whether even a possible reading is false. No output may be the plant's truth."""
+        return self.lasts_s > 0 or self.fault in (_STUCK, _STUCK_IN_THE_DARK, _THOUSANDTH)
 
     def is_sound(self, power: float, expected: Floats, step: int) -> bool:
         """Take in an interval, update `fault`, and say whether the interval may teach.

@@ -13,7 +13,7 @@ from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.forecast import Forecast, with_power
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.metering.intervals import Closed, Rules
-from edge_runtime.core.metering.reading import MeterSettings, Reading
+from edge_runtime.core.metering.reading import MeterSettings, Reading, is_impossible
 from edge_runtime.core.quantiles import LEVELS, P50, valid_quantiles
 from edge_runtime.core.times import DAY, HOUR, MINUTE
 
@@ -150,7 +150,7 @@ class Tracker:
             state.clear_day()
         if interval.quantiles_kw is not None:
             self._turn_day(interval.start)
-            if not watch.blames_the_meter:
+            if not (watch.blames_the_meter or is_impossible(power)):
                 self._score(interval, power)
         if is_sound:
             state.sound_since = run_start
