@@ -161,7 +161,9 @@ class Life(SimulatedDevice):
         """Each sound interval against the capacity, and their sum against the true one."""
         errors = self.sound_errors_kw()
         limit_kw = TOLERANCE * plant.CAPACITY_KW
-        wrong = {hour: round(float(kw), 2) for hour, (kw, _) in errors.items() if abs(kw) > limit_kw}
+        wrong = {
+            hour: round(float(kw), 2) for hour, (kw, _) in errors.items() if abs(kw) > limit_kw
+        }
         assert not wrong, f"false power is recorded as sound: kW too much by the hour, {wrong}"
         error_kwh, true_kwh = np.sum([(0, 0), *errors.values()], axis=0)
         assert abs(error_kwh) <= max(TOLERANCE * true_kwh, limit_kw * 3), "false energy is sound"

@@ -174,7 +174,8 @@ class Metering:
         state = self.tracker.state
         silence = None
         if self.has_meter or self._entry.meter_topic is not None:
-            topic = self._topics[0]
+            blamed = None if self._is_valid else self._entry.meter_valid_topic
+            topic = blamed or self._topics[0]
             silence = silence_problem(state.meter, self.clock, topic, place, now, weather_time)
         return (
             silence

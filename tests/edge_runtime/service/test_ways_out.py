@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from edge_runtime.model import model_from_bytes
+from edge_runtime.mqtt.causes import Cause
 from edge_runtime.storage.history import read_records
 from tests.support.base import MODEL, SAMPLES, run, until
 from tests.support.direct_line import record
@@ -75,6 +76,18 @@ def test_warnings_of_a_single_event_end_after_a_day(live):
     assert len(life.status()["warnings"]) == 2
     life.run(25, reads=lambda kw: None)
     assert (life.status()["state"], life.status()["warnings"]) == ("ok", [])
+
+
+def test_what_the_broker_refused_is_sent_again_though_it_has_not_changed(live):
+    life = live()
+    topic = "pv/roof/update/needs"
+    del life.broker.newest[topic]
+    life.run(4)
+    assert topic not in life.broker.newest
+    life.broker.refused[topic] = Cause("ACL", "denied")
+    life.now += 601
+    life.turn()
+    assert topic in life.broker.newest
 
 
 @pytest.mark.parametrize("has_ledger", [True, False], ids=["present", "left by 0.1.0"])

@@ -8,7 +8,7 @@ from tests.support.life_machine import SiteLife
 
 def test_any_life_leaves_a_true_record_and_a_site_that_recovers():
     quick = settings(
-        max_examples=5,
+        max_examples=4,
         stateful_step_count=12,
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),

@@ -2,6 +2,7 @@
 
 import pytest
 
+from edge_runtime.core.metering.source import Source
 from edge_runtime.core.times import HOUR
 from edge_runtime.system.status_socket import Report, describe
 from tests.support.life import METER, START, TRUE_KW
@@ -87,6 +88,9 @@ def test_readings_do_not_count_while_their_sender_calls_them_invalid(live):
     life.send("solar/ac/is_valid", b"1")
     life.run(3)
     assert hours(life) & set(range(32, 37)) == {32, 36}
+    life.send("solar/ac/is_valid", b"0")
+    life.run(24)
+    assert "solar/ac/is_valid" in warnings(life)
 
 
 def test_an_error_code_among_readings_marks_its_interval(live):
@@ -122,6 +126,19 @@ def test_ids_that_were_taken_for_inverters_are_given_up(live):
     life.run(16)
     assert set(range(35, 48)) <= hours(life, marked=False) and not warnings(life)
     life.check_the_record()
+
+
+def test_a_state_that_010_filled_with_64_ids_takes_readings_again(live):
+    life = live("numbered")
+    meter = life.service._roster.sites["roof"].tracker.state.meter
+    meter.sources = {
+        f"{METER}#{number}": Source(time=meter.newest - 300 * number, count=1)
+        for number in range(64)
+    }
+    life.be_down(0)
+    life.run(25)
+    assert life.status()["counts"]["meter_rejected"] == 0
+    assert set(range(25, 48)) <= hours(life, marked=False)
 
 
 def test_named_inverters_that_a_sum_replaces_are_forgotten(live):
