@@ -235,6 +235,9 @@ def init(
     timezone: str | None = None,
     capacity_kw: Annotated[float | None, typer.Option(min=0.001, max=1e9)] = None,
     unit: Annotated[str | None, typer.Option(help="If the file names none.")] = None,
+    choose: Annotated[
+        int | None, typer.Option(min=1, help="Another row of the table that init prints.")
+    ] = None,
     peak_kw: Annotated[
         float | None, typer.Option(min=0.001, max=1e9, help="The modules' rating.")
     ] = None,
@@ -268,13 +271,16 @@ def init(
         inverter_kw=inverter_kw,
         horizon=horizon,
     )
-    given = Given(Place(latitude, longitude), name, timezone, capacity_kw, unit, roof)
+    given = Given(Place(latitude, longitude), name, timezone, capacity_kw, unit, roof, choose)
     try:
-        text, questions = draft_site_file(meter_files or [], output, given)
+        drafted = draft_site_file(meter_files or [], output, given)
     except msgspec.ValidationError as error:
         raise InputError(f"{error}; correct that option") from None
-    write_atomically(output, text.encode())
-    print(f"wrote {output}", *(f"  {question}" for question in questions), sep="\n")
+    write_atomically(output, drafted.text.encode())
+    questions = (f"  {question}" for question in drafted.questions)
+    print(*drafted.evidence, f"wrote {output}", *questions, sep="\n")
+    if drafted.refusal:
+        raise InputError(drafted.refusal)
     command = "check" if meter_files else "export"
     print(f"next: settle the marked lines, then run edge-train {command} {output}")
 

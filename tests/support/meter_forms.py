@@ -8,19 +8,28 @@ import pandas as pd
 
 from edge_runtime.core.grid import Place
 from edge_runtime.core.times import DAY
+from edge_runtime.errors import InputError
 from tests.support.weather import JUNE, simulated
 from trainer.onboarding.init import Given, draft_site_file
 
 PLACE = Place(52, 5)
 
 
-def drafted(meter, place=(49, 8.4), unit=None, zone=None):
-    """The site file that `init` writes, its content, and the questions that it leaves."""
+def draft(meter, place=(49, 8.4), unit=None, zone=None, capacity_kw=None, choice=None):
+    """The site file that `init` writes for a file or a folder, and all that it says."""
     site_file = meter.with_name("site.toml")
-    given = Given(Place(*place), "roof", timezone=zone, capacity_kw=None, unit=unit)
-    text, questions = draft_site_file([str(meter)], site_file, given)
-    site_file.write_text(text, "utf-8")
-    return site_file, tomllib.loads(text), "\n".join(questions)
+    given = Given(Place(*place), "roof", zone, capacity_kw, unit, choice=choice)
+    result = draft_site_file([str(meter / "*" if meter.is_dir() else meter)], site_file, given)
+    site_file.write_text(result.text, "utf-8")
+    return site_file, result
+
+
+def drafted(meter, place=(49, 8.4), unit=None, zone=None):
+    """The site file, its content, and the questions that it leaves. A refusal is raised."""
+    site_file, result = draft(meter, place, unit, zone)
+    if result.refusal:
+        raise InputError(result.refusal)
+    return site_file, tomllib.loads(result.text), "\n".join(result.questions)
 
 
 def readings(seed=0, minutes=15, days=3):

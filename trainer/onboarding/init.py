@@ -2,24 +2,25 @@
 
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from edge_runtime.core.escaping import check_name
 from edge_runtime.core.grid import Place
 from edge_runtime.core.times import time_zone
-from edge_runtime.errors import blame
 from trainer.data.fetch import default_pattern
 from trainer.onboarding.draft import Draft
+from trainer.onboarding.evidence import printable, specific_yield
+from trainer.onboarding.export_file import Wishes, draft_power
 from trainer.onboarding.roof import Roof, draft_arrays
-from trainer.onboarding.trials import read_drafted, settle_column
 from trainer.onboarding.zones import nearest_zone
 from trainer.reading.paths import find_files
 from trainer.reading.power import Power
-from trainer.reading.tables.table import read_table
-from trainer.site_file import Source
+from trainer.site_file import Site, Source
 from trainer.soundness.description import zone_doubt
 from trainer.soundness.size import flat_ceiling
 
@@ -33,24 +34,38 @@ class Given(NamedTuple):
     capacity_kw: float | None
     unit: str | None
     roof: Roof = Roof()
+    choice: int | None = None
+    """A row of the table of candidates."""
 
 
-def draft_site_file(meter_files: list[str], output: Path, given: Given) -> tuple[str, list[str]]:
-    """The file's text, and what its owner should still check or decide."""
+class Drafted(NamedTuple):
+    text: str
+    questions: list[str]
+    """What the owner should still check or decide."""
+    evidence: Sequence[str] = ()
+    refusal: str | None = None
+    """Why nothing in the export can be read as PV power, if so."""
+
+
+def draft_site_file(meter_files: list[str], output: Path, given: Given) -> Drafted:
     if not meter_files:
         return _without_meter(given, output.parent)
-    first = find_files(Source(files=meter_files), Path(), "check the path")[0]
-    top = _draft_place(given, given.name or first.stem[:40])
-    power = Draft()
+    paths = find_files(Source(files=meter_files), Path(), "check the path")
+    top = _draft_place(given, given.name or paths[0].stem[:40])
+    start = Draft()
     relative = [os.path.relpath(path, output.parent) for path in meter_files]
-    power.found("files", relative, "Paths or globs, relative to this file.")
-    with blame(first):
-        power = settle_column(
-            read_table(first, Source(files=[])), top, power, given.unit, output.parent
-        )
-    measured = read_drafted(top, power, output.parent, None)
+    start.found("files", relative, "Paths or globs, relative to this file.")
+    wishes = Wishes(given.unit, given.roof.peak_kw or given.capacity_kw, given.choice)
+    outcome = draft_power(paths, msgspec.convert(top.values, Site), start, wishes)
+    power = outcome.draft
+    measured = None if {"unit", "decimal"} & power.undecided else outcome.power
     if not given.capacity_kw:
-        _guess_capacity(top, measured, "unit" in power.undecided)
+        _guess_capacity(top, measured)
+    evidence = list(outcome.table)
+    if measured and "capacity_kw" not in top.undecided:
+        evidence.append(_weigh_yield(measured, given, top, power))
+    if power.undecided:
+        evidence += outcome.first_rows
 
     weather = Draft()
     weather.found(
@@ -61,10 +76,21 @@ def draft_site_file(meter_files: list[str], output: Path, given: Given) -> tuple
     tables = [("format = 1", top), ("[power]", power), ("[weather]", weather)]
     if given.roof != Roof():
         tables += _array_tables(given, output.parent)
-    return _written(tables)
+    return _written(tables)._replace(evidence=evidence, refusal=outcome.refusal)
 
 
-def _without_meter(given: Given, folder: Path) -> tuple[str, list[str]]:
+def _weigh_yield(measured: Power, given: Given, top: Draft, power: Draft) -> str:
+    if given.roof.peak_kw:
+        line, doubt = specific_yield(measured, given.roof.peak_kw, "the modules' rating")
+    else:
+        whose = "the capacity" if given.capacity_kw else "a guessed capacity"
+        line, doubt = specific_yield(measured, float(str(top.values["capacity_kw"])), whose)
+    if doubt:
+        power.assumed("unit", power.values["unit"], doubt)
+    return f"{line}; that is not plausible" if doubt else line
+
+
+def _without_meter(given: Given, folder: Path) -> Drafted:
     top = _draft_place(given, given.name or "roof")
     if given.roof.peak_kw and not given.capacity_kw:
         top.assumed(
@@ -80,10 +106,10 @@ def _array_tables(given: Given, folder: Path) -> list[tuple[str, Draft]]:
     return [("# One table for each roof face.\n[[arrays]]", draft) for draft in drafts]
 
 
-def _written(tables: list[tuple[str, Draft]]) -> tuple[str, list[str]]:
+def _written(tables: list[tuple[str, Draft]]) -> Drafted:
     text = "\n".join(f"{heading}\n{draft.toml()}" for heading, draft in tables)
     questions = (question for _, draft in tables for question in draft.questions())
-    return text, list(dict.fromkeys(questions))
+    return Drafted(text, list(dict.fromkeys(map(printable, questions))))
 
 
 def _draft_place(given: Given, name: str) -> Draft:
@@ -104,9 +130,9 @@ def _draft_place(given: Given, name: str) -> Draft:
     return top
 
 
-def _guess_capacity(top: Draft, measured: Power, unit_unknown: bool) -> None:
-    producing = measured.power_kw[measured.power_kw > 0]
-    if unit_unknown or producing.size == 0:
+def _guess_capacity(top: Draft, measured: Power | None) -> None:
+    producing = measured.power_kw[measured.power_kw > 0] if measured else np.empty(0)
+    if producing.size == 0:
         top.open("capacity_kw", 10.0, _CAPACITY)
         return
     if ceiling_kw := flat_ceiling(producing):

@@ -1,141 +1,139 @@
-"""Settings found by reading the file with them: the column, the spellings, and the clock."""
+"""Settings found by reading the file with them: the spellings, the files' roles, and the clock."""
 
-import copy
+import contextlib
 import math
 import re
-from pathlib import Path
+from collections.abc import Sequence
 
 import msgspec
 import numpy as np
 
-from edge_runtime.core.times import MINUTE
+from edge_runtime.core.times import DAY, MINUTE
 from edge_runtime.errors import InputError
-from trainer.onboarding.columns import choose, describe, survey
 from trainer.onboarding.draft import Draft
-from trainer.reading.power import KILOWATTS, Power, read_power
+from trainer.onboarding.survey.behaviour import has_dark_energy
+from trainer.reading.power import Power, power_in
 from trainer.reading.stamps.dates import AmbiguousDates
+from trainer.reading.stamps.spellings import clock_seconds
+from trainer.reading.tables.cells import cell
 from trainer.reading.tables.numbers import AmbiguousNumbers
+from trainer.reading.tables.readings import FilesDisagree, Wanted, read_readings
+from trainer.reading.tables.stated import KILOWATTS, zone_in_header
 from trainer.reading.tables.table import Table
-from trainer.site_file import Site, Source
-from trainer.soundness.timing import NOT_PV, measure_shifts, timing_findings
+from trainer.site_file import PowerSource, Site
+from trainer.soundness.timing import measure_shifts
 
 _CLEAR_FIT_S = 25 * MINUTE
 _NAMED_LABEL_S = 15 * MINUTE
 """A few days of sun cannot overrule a title such as "Start time"."""
-_GLANCED_ROWS = 150_000  # three months of minutes
-_MOST_TRIED = 6  # columns; each costs a reading of the file
+_REFUTED_S = 45 * MINUTE  # a stated zone stands unless the sun is off by most of an hour
 _SWAPPED_STRETCH = 10  # read as months, days in a row span some 30 times as long
+_DATE_FORMATS = ("%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M")
 
 
-def read_drafted(
-    top: Draft, power: Draft, folder: Path, most_rows: int | None = _GLANCED_ROWS, **changes: object
-) -> Power:
-    site = msgspec.convert({**top.values, "power": {**power.values, **changes}}, Site)
-    return read_power(site, folder, None, [], most_rows)
+def drafted_source(power: Draft, **changes: object) -> PowerSource:
+    """Open lines count with their examples."""
+    return msgspec.convert({**power.values, **changes}, PowerSource)
 
 
-def settle_column(table: Table, top: Draft, start: Draft, unit: str | None, folder: Path) -> Draft:
-    """The [power] section with the likeliest column that follows the sun."""
-    found = survey(table, start)
-    for candidate in found.candidates[:_MOST_TRIED]:
-        power = copy.deepcopy(start)
-        choose(table, found, candidate, power)
-        if unit:
-            power.found("unit", unit)
-        _settle_spellings(top, power, folder)
-        measured = _settle_clock(
-            top,
-            power,
-            folder,
-            table.label(Source(files=[], time=[i + 1 for i in found.times])) is not None,
-        )
-        if _is_pv(top, power, measured):
-            return power
-    tried = [describe(table, candidate) for candidate in found.candidates[:_MOST_TRIED]]
-    if not tried and not found.refused:
-        raise InputError("no column holds changing numbers; give an export of power or energy")
-    causes = []
-    if tried:
-        causes.append(f"{', '.join(tried)} does not follow the sun under any real clock")
-    if found.refused:
-        causes.append(f"{', '.join(found.refused[:6])} is consumption or import")
-    raise InputError(
-        f"this is not PV power: {', and '.join(causes)}; give an export of the production, "
-        "and check --longitude"
-    )
+def read_drafted(tables: Sequence[Table], site: Site, power: Draft, **changes: object) -> Power:
+    return power_in(list(tables), site, drafted_source(power, **changes), None, [])
 
 
-def _is_pv(top: Draft, power: Draft, measured: Power) -> bool:
-    site = msgspec.convert({**top.values, "power": power.values}, Site)
-    source = site.power or Source(files=[])
-    findings = timing_findings(
-        "power", measured.power_kw, measured.grid, site, source, measured.stamping
-    )
-    is_silent = not np.nansum(np.abs(measured.power_kw))
-    return not is_silent and not any(finding.text.startswith(NOT_PV) for finding in findings)
+def settle_date_order(tables: Sequence[Table], site: Site, power: Draft) -> None:
+    """For dates whose day and month could be swapped."""
+    spans = {}
+    for form in _DATE_FORMATS:
+        source = drafted_source(power, time_format=form)
+        times = read_readings(tables, source, site.timezone, Wanted([], is_survey=True), [])["time"]
+        spans[form] = np.ptp(times.to_numpy()) + DAY / 2
+    if max(spans.values()) > _SWAPPED_STRETCH * min(spans.values()):
+        why = "only with day and month in this order do the days follow one another"
+        power.assumed("time_format", min(spans, key=spans.__getitem__), why)
+    else:
+        question = f'day and month could be swapped: is it this, or "{_DATE_FORMATS[1]}"?'
+        power.open("time_format", _DATE_FORMATS[0], question)
 
 
-def _settle_spellings(top: Draft, power: Draft, folder: Path) -> None:
-    label = None if power.values.get("counter") else "start"
+def read_settling(tables: Sequence[Table], site: Site, power: Draft, **changes: object) -> Power:
+    """Whatever the reading asks for is added to the draft."""
     while True:
         try:
-            measured = read_drafted(top, power, folder, label=label)
-            break
+            return read_drafted(tables, site, power, **changes)
         except AmbiguousDates:
-            power.open(
-                "time_format",
-                "%d/%m/%Y %H:%M",
-                'day and month could be swapped: is it this, or "%m/%d/%Y %H:%M"?',
-            )
+            if "time_format" in power.values:
+                raise
+            settle_date_order(tables, site, power)
         except AmbiguousNumbers:
             power.open("decimal", ",", 'is the decimal mark "," or "."?')
-    if "time_format" in power.undecided:
-        spans = {
-            form: read_drafted(top, power, folder, label=label, time_format=form).grid.size
-            for form in ("%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M")
-        }
-        if max(spans.values()) > _SWAPPED_STRETCH * min(spans.values()):
-            power.assumed(
-                "time_format",
-                min(spans, key=spans.__getitem__),
-                "only with day and month in this order do the days follow one another",
-            )
-    if np.nansum(measured.power_kw) < 0:
-        power.assumed("invert", True, "production is negative in the file")
+        except FilesDisagree:
+            _settle_overlap(tables, site, power, **changes)
 
 
-def _settle_clock(top: Draft, power: Draft, folder: Path, stated: bool) -> Power:
+def _settle_overlap(tables: Sequence[Table], site: Site, power: Draft, **changes: object) -> None:
+    why = "the files cover the same time with other readings"
+    added = read_drafted(tables, site, power, add_files=True, **changes)
+    if has_dark_energy(added.power_kw, added.grid):
+        power.open("add_files", True, f"{why}; is each one inverter? If not, keep one in `files`")
+    else:
+        power.assumed("add_files", True, f"{why}, so each is taken for one inverter")
+
+
+def settle_clock(tables: Sequence[Table], site: Site, power: Draft) -> None:
     """Try each meaning of a stamp, and keep the one under which the light fits the sun."""
-    zone = str(top.values["timezone"])
-    labels: list[str | None] = [None] if power.values.get("counter") else ["start", "end"]
-    if stated:
+    table = tables[0]
+    source = drafted_source(power)
+    times = table.time_columns(source)
+    is_stated = table.label(source) is not None
+    labels: list[str | None] = [None] if source.counter else ["start", "end"]
+    if is_stated:
         labels = ["start"]
-    elif power.values["unit"] in KILOWATTS:
+    elif source.unit in KILOWATTS:
         labels.append("instant")
-    words = re.search(r"\b(start|end)\b", str(power.values.get("time")).lower().replace("_", " "))
-    named = words[1] if words else ""
-    trials: dict[tuple[str, str | None], tuple[float, Power]] = {}
-    for stamps_zone in dict.fromkeys([zone, "UTC"]):
+    first = read_settling(tables, site, power, label=labels[0])
+    named = _named_label(table, times)
+    in_header = zone_in_header(table, times)
+    usual_zone = in_header or site.timezone
+    zones = [usual_zone] if first.stamping.has_offsets else [usual_zone, site.timezone, "UTC"]
+    misfits = {(usual_zone, labels[0]): _misfit_s(first, site)}
+    for zone in dict.fromkeys(zones):
         for label in labels:
-            measured = read_drafted(top, power, folder, label=label, timezone=stamps_zone)
-            shifts = measure_shifts(measured.power_kw, measured.grid, zone)
-            days = sum(shift.days for shift in shifts)
-            misfit = sum(abs(s.late_s) * s.days for s in shifts) / days if days else math.inf
-            trials[stamps_zone, label] = misfit - _NAMED_LABEL_S * (label == named), measured
-        if min(misfit for misfit, _ in trials.values()) < _CLEAR_FIT_S:
+            with contextlib.suppress(InputError):  # as when UTC trips over a repeated hour
+                if (zone, label) not in misfits:
+                    measured = read_drafted(tables, site, power, label=label, timezone=zone)
+                    misfits[zone, label] = _misfit_s(measured, site)
+        if min(misfits.values()) < (_REFUTED_S if in_header else _CLEAR_FIT_S):
             break
-    (stamps_zone, label), (misfit, measured) = min(trials.items(), key=lambda trial: trial[1][0])
-    fits = misfit < _CLEAR_FIT_S
-    if stamps_zone != zone and fits:
-        power.assumed("timezone", stamps_zone, "the stamps fit the sun as UTC, not as local time")
-    elif not fits and not measured.stamping.has_offsets:
-        stamps_zone = zone
-        label = labels[0]
-        measured = trials[zone, label][1]
-        power.assumed("timezone", zone, "the sun does not confirm the zone; run edge-train check")
-    if stated:
+    scores = {key: misfit - _NAMED_LABEL_S * (key[1] == named) for key, misfit in misfits.items()}
+    zone, label = min(scores, key=scores.__getitem__)
+    fits = scores[zone, label] < _CLEAR_FIT_S
+    if zone != usual_zone and fits:
+        against = f"{in_header}, which the header says" if in_header else "local time"
+        power.assumed("timezone", zone, f"the stamps fit the sun as {zone}, not as {against}")
+    elif not fits and not first.stamping.has_offsets:
+        label = named if named in labels else labels[0]
+        why = "the sun does not confirm the zone; run edge-train check"
+        power.assumed(
+            "timezone", usual_zone, f"the header says so, but {why}" if in_header else why
+        )
+    if is_stated:
         power.found("label", "start", "The file names each interval's start and end.")
     elif label:
         why = 'a stamp marks an interval\'s "start" or "end", or an "instant"'
         power.assumed("label", label, f"{why}; {'this fits the sun best' if fits else 'a guess'}")
-    return measured
+
+
+def _misfit_s(measured: Power, site: Site) -> float:
+    shifts = measure_shifts(measured.power_kw, measured.grid, site.timezone)
+    days = sum(shift.days for shift in shifts)
+    return sum(abs(shift.late_s) * shift.days for shift in shifts) / days if days else math.inf
+
+
+def _named_label(table: Table, times: list[int]) -> str:
+    """By the time's title, or because the day's rows run up to 24:00."""
+    title = " ".join(title for index in times for title in table.titles(index))
+    if words := re.search(r"\b(start|end)\b", title.lower().replace("_", " ")):
+        return words[1]
+    stamps = [cell(row, times[-1]) for row in table.sample]
+    closes_a_day = any(re.search(r"\b24:00", stamp) for stamp in stamps)
+    return "end" if closes_a_day and clock_seconds(stamps[0]) != 0 else ""

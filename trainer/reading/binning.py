@@ -7,13 +7,15 @@ import numpy as np
 from edge_runtime.core import sun
 from edge_runtime.core.array_types import Bools, Floats
 from edge_runtime.core.grid import Grid
-from edge_runtime.core.times import DAY, HOUR
+from edge_runtime.core.times import DAY, HOUR, MINUTE
 from trainer.reading.spans import Spans
 
 # Shares of a day's clear-sky light that a gap may hold.
 _TWILIGHT_SHARE = 0.08
 _ABSENT_DAY_SHARE = 0.6
 _LONGEST_DAYTIME_BRIDGE = 3 * HOUR
+_LONGEST_SURE_BRIDGE = 30 * MINUTE  # within it, a guessed course moves little energy
+_LONGEST_QUIET = 7 * DAY  # beyond it, the logger more likely stood still with its counter
 _SUN_STEP = 600
 _HIGH_SUN = 0.2  # sine of its height; below it, a guessed course of power errs by little
 _WHOLE_COVERAGE = 0.99  # of an interval; stamps jitter by seconds
@@ -35,6 +37,13 @@ def bin_spans(spans: Spans, grid: Grid, is_counter: bool) -> Binned:
     share, overnight = _light_in_spans(spans.edges, grid)
     short = (share < _ABSENT_DAY_SHARE) & (lengths < DAY)
     spread = spans.bridged & short & (overnight | (lengths <= _LONGEST_DAYTIME_BRIDGE))
+    unsure = spread & (lengths > _LONGEST_SURE_BRIDGE)
+    if spans.quiet_kwh is not None:
+        # Such a counter is silent because the sky is dull. Without those hours, a model would
+        # learn from the bright ones alone.
+        quiet = spans.bridged & (spans.energy_kwh <= spans.quiet_kwh) & (lengths < _LONGEST_QUIET)
+        unsure &= ~quiet & overnight
+        spread |= quiet
     lost = spans.bridged & ~spread
     energy = np.where(lost, np.nan, spans.energy_kwh)
     energy[np.isnan(energy) & ~lost & overnight & short & (share < _TWILIGHT_SHARE)] = 0.0
@@ -52,9 +61,9 @@ def bin_spans(spans: Spans, grid: Grid, is_counter: bool) -> Binned:
     known = ~np.isnan(piece_kwh)
     energy_kwh = np.bincount(row[known], piece_kwh[known], grid.size)
     coverage = np.bincount(row[known], seconds[known], grid.size) / grid.step
-    guessed = np.bincount(row, spread[span], grid.size).astype(bool) & (grid.sun[2] > _HIGH_SUN)
+    guessed = np.bincount(row, unsure[span], grid.size).astype(bool) & (grid.sun[2] > _HIGH_SUN)
     if is_counter:  # every counted kWh stays, even in an interval that was seen in part
-        guessed |= (coverage > 0) & (coverage < _WHOLE_COVERAGE)
+        guessed |= (coverage > 0) & (coverage < _WHOLE_COVERAGE) & ~grid.dark
         coverage = np.where(coverage > 0, 1.0, 0.0)
     power_kw = (
         energy_kwh * HOUR / grid.step / np.where(coverage >= _LEAST_COVERAGE, coverage, np.nan)
@@ -71,7 +80,9 @@ def _merged(spans: Spans, grid: Grid) -> Spans:
     firsts = np.flatnonzero(np.append(True, ~(plain[:-1] & plain[1:] & (row[:-2] == row[1:-1]))))
     edges = np.append(spans.edges[firsts], spans.edges[-1])
     energy = np.add.reduceat(spans.energy_kwh, firsts)
-    return Spans(edges, energy, spans.marked[firsts], spans.bridged[firsts], spans.step)
+    return spans._replace(
+        edges=edges, energy_kwh=energy, marked=spans.marked[firsts], bridged=spans.bridged[firsts]
+    )
 
 
 def _light_in_spans(edges: Floats, grid: Grid) -> tuple[Floats, Bools]:

@@ -1,7 +1,6 @@
 """The [power] section, read into mean power per interval."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
@@ -23,13 +22,16 @@ from trainer.reading.paths import find_files
 from trainer.reading.spans import Spans, counter_spans, interval_spans
 from trainer.reading.stamps.clock_shifts import shift_s
 from trainer.reading.tables.readings import Wanted, read_readings
-from trainer.reading.tables.table import Table, read_table
-from trainer.site_file import ColumnName, PowerSource, Site, listed
+from trainer.reading.tables.stated import (
+    KILOWATT_HOURS,
+    KILOWATTS,
+    UNITS,
+    unit_in_header,
+    zone_in_header,
+)
+from trainer.reading.tables.table import EmptyFile, Table, read_table
+from trainer.site_file import ColumnName, PowerSource, Site, Source, listed
 
-KILOWATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
-KILOWATT_HOURS = {"Ws": 1 / 3.6e6, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
-_UNITS = KILOWATTS | KILOWATT_HOURS
-_MOST_GLANCED_FILES = 60
 _LONGEST_SPAN = 40 * 366 * DAY
 _COARSER = 1.1  # times the site's step; less is a logger's jitter
 _LEAST_SHARED_HOURS = 0.2  # a share; inverters report together, and tariff registers in turn
@@ -69,17 +71,34 @@ class Power:
         return Power(self.grid.rows(first, stop), *columns, stamping=self.stamping)
 
 
-def read_power(
-    site: Site, folder: Path, phase: int | None, notes: list[str], most_rows: int | None = None
-) -> Power:
+def read_power(site: Site, folder: Path, phase: int | None, notes: list[str]) -> Power:
     """Intervals start `phase` seconds past a multiple of the step, or as the readings do."""
     source = site.power
     if source is None:
         raise InputError("there is no [power] section; add one that names the meter files")
+    paths = find_files(source, folder)
+    return power_in(read_tables(paths, source, notes), site, source, phase, notes)
+
+
+def read_tables(paths: Sequence[Path], source: Source, notes: list[str]) -> list[Table]:
+    """An empty file among others is a day without readings."""
     tables = []
-    for path in find_files(source, folder)[: most_rows and _MOST_GLANCED_FILES]:
-        with blame(path):
-            tables.append(read_table(path, source, most_rows))
+    empty = []
+    for path in paths:
+        try:
+            with blame(path):
+                tables.append(read_table(path, source))
+        except EmptyFile as error:
+            empty.append(error)
+            notes.append(f"{path.name} is empty")
+    if not tables:
+        raise empty[0]
+    return tables
+
+
+def power_in(
+    tables: list[Table], site: Site, source: PowerSource, phase: int | None, notes: list[str]
+) -> Power:
     exports = [table for table in tables if not is_history(table)]
     devices, stamping = (
         device_spans(exports, source, site.timezone, notes) if exports else ([], Stamping())
@@ -104,26 +123,6 @@ def read_power(
     return Power(grid, *_overlaid(layers), stamping)
 
 
-def unit_named(text: str) -> str | None:
-    spelt = {unit.lower(): unit for unit in _UNITS} | {
-        "watt": "W",
-        "watts": "W",
-        "kilowatts": "kW",
-        "watthours": "Wh",
-    }
-    apart = re.sub(
-        r"(?<=[a-z]{3})(?=(?:[KMkm]?[Ww]h?|Watts?)\b)(?<![kKmM])(?=[A-Z]|kW)",
-        " ",
-        text.replace("_", " "),
-    )
-    words = re.findall(r"[a-z/]+", re.sub(r"\b([km]) (?=wh?\b)", r"\1", apart.lower()))
-    return next((spelt[word] for word in reversed(words) if word in spelt), None)
-
-
-def unit_in_header(table: Table, index: int) -> str | None:
-    return unit_named(" ".join(table.titles(index)))
-
-
 def device_spans(
     tables: Sequence[Table], source: PowerSource, timezone: str, notes: list[str]
 ) -> tuple[list[Spans], Stamping]:
@@ -140,14 +139,25 @@ def device_spans(
             '[power] needs to say what a stamp marks; set label = "start" or "end", '
             'or for power "instant", or for a running total counter = true'
         )
-    frame = read_readings(tables, source, timezone, _wanted(source, names, unit), notes)
+    wanted = _wanted(source, names, unit)._replace(header_units=_mixed_units(tables, names, unit))
+    frame = read_readings(tables, source, timezone, wanted, notes)
+    stated = zone_in_header(tables[0], tables[0].time_columns(source))
+    if stated not in (None, timezone) and not source.timezone and not frame.attrs["offsets"]:
+        notes.append(
+            f"{tables[0].path.name}: the header says {stated}, but the stamps are read as "
+            f'{timezone}; if it is right, set timezone = "{stated}" in [power]'
+        )
     if source.clock_shifts:
         frame["time"] += shift_s(frame["time"].to_numpy(), source.clock_shifts, timezone)
         frame = frame.sort_values("time", kind="stable").drop_duplicates(["device", "time"])
     for table in tables:
-        if (said := unit_in_header(table, table.column(names[0]))) not in (None, unit):
+        if (said := unit_in_header(table, table.column(names[0]))) not in (
+            None,
+            unit,
+            *wanted.header_units,
+        ):
             notes.append(f"{table.path.name}: the header says {said}, but is read as {unit}")
-    scale = -_UNITS[unit] if source.invert else _UNITS[unit]
+    scale = -UNITS[unit] if source.invert else UNITS[unit]
     numbers = list(range(len(names)))
     devices = [frame]
     if frame["device"].nunique() > 1:
@@ -164,7 +174,7 @@ def device_spans(
             if label is None or source.counter:
                 spans = counter_spans(times, values, marked)
             else:
-                if (codes := _error_codes(values, is_energy)).any():
+                if (codes := error_codes(values, is_energy)).any():
                     notes.append(
                         f"{codes.sum()} readings like {values[codes][0] / scale:g} in "
                         f"{name!r} count as missing"
@@ -178,9 +188,21 @@ def device_spans(
     return found, Stamping(found[0].step, labelled, frame.attrs["offsets"])
 
 
+def _mixed_units(tables: Sequence[Table], names: list[ColumnName], unit: str) -> dict[str, float]:
+    """Some portals write a dull day in W and a bright one in kW."""
+    said = set()
+    for table in tables:
+        with blame(table.path):
+            said |= {unit_in_header(table, table.column(name)) for name in names}
+    if unit not in said or len(said) == 1:
+        return {}
+    same_kind = KILOWATT_HOURS if unit in KILOWATT_HOURS else KILOWATTS
+    return {name: factor / UNITS[unit] for name, factor in same_kind.items()}
+
+
 def _wanted(source: PowerSource, names: list[ColumnName], unit: str) -> Wanted:
     same_kind = KILOWATT_HOURS if unit in KILOWATT_HOURS else KILOWATTS
-    cell_units = {name.lower(): factor / _UNITS[unit] for name, factor in same_kind.items()}
+    cell_units = {name.lower(): factor / UNITS[unit] for name, factor in same_kind.items()}
     register = next(
         (
             name
@@ -211,7 +233,7 @@ def _refuse_taking_turns(devices: Sequence[pd.DataFrame], source: PowerSource) -
         )
 
 
-def _error_codes(values: Floats, is_energy: bool) -> Bools:
+def error_codes(values: Floats, is_energy: bool) -> Bools:
     """Rare readings like -9999 or 65535, which a mean over the interval would hide."""
     producing = values[values > 0]
     if producing.size < _FEWEST_FOR_A_PEAK:
@@ -240,14 +262,18 @@ def _history_spans(history: Weather) -> Spans:
     return Spans(edges, energy[rows], marked[rows], np.zeros(rows.size, dtype=bool), grid.step)
 
 
-def _grid(all_spans: Sequence[Spans], site: Site, phase: int | None) -> Grid:
-    first = min(spans.edges[0] for spans in all_spans)
-    last = max(spans.edges[-1] for spans in all_spans)
+def refuse_long_span(first: float, last: float) -> None:
     if last - first > _LONGEST_SPAN:
         raise InputError(
             f"the power runs from {format_time(first)} to {format_time(last)}, above the limit of "
             "40 years; remove the rows with a wrong date"
         )
+
+
+def _grid(all_spans: Sequence[Spans], site: Site, phase: int | None) -> Grid:
+    first = min(spans.edges[0] for spans in all_spans)
+    last = max(spans.edges[-1] for spans in all_spans)
+    refuse_long_span(first, last)
     if phase is None:
         phases = all_spans[0].edges % site.step
         phase = int(phases[0]) if np.ptp(phases) == 0 and phases[0] % (15 * MINUTE) == 0 else 0

@@ -12,9 +12,9 @@ from edge_runtime.core.providers import open_meteo, solcast
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.core.weather.stamped import LONGEST_STEP, MOST_INTERVALS, check_place, usual_step
 from edge_runtime.errors import InputError
-from trainer.reading.tables.cells import SAMPLE_ROWS, Cells, Row
+from trainer.reading.tables.cells import SAMPLE_ROWS, Cells, Row, cell
 from trainer.reading.tables.readings import Wanted, read_readings
-from trainer.reading.tables.table import Table, cell, fold
+from trainer.reading.tables.table import Table, fold
 from trainer.site_file import Source, WeatherSource
 
 _OFFSET = "utc offset seconds"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_runtime.core.array_types import Bools, Floats, runs
-from edge_runtime.core.times import HOUR
+from edge_runtime.core.times import DAY, HOUR, MINUTE
 from edge_runtime.core.weather.stamped import Label
 from edge_runtime.errors import InputError
 
@@ -18,6 +18,12 @@ _FEWEST_OF_A_RHYTHM = 5  # equal gaps in a row, which dropouts seldom make
 _LONGEST_LINE_STEPS = 2.5  # a line between two instants may bridge one missing reading
 _GAP_STEPS = 1.5  # halfway to a missing reading
 _HOLD_STEPS = 30  # of its usual pace, for which a log of changes may be silent
+_BRISK_GAPS = 0.25  # the quantile of the gaps that counts as brisk
+_SLOWEST_BURST = MINUTE  # between its readings
+_LONGEST_PAUSE = 20 * MINUTE  # between bursts; portals poll every 5 to 15 minutes
+_LEAST_PAUSED = 0.1  # of the time; less is a steady log with dropouts
+_FEWEST_RISES = 10  # to tell how a counter is written
+_MOST_STANDSTILLS = 0.05  # of its readings, which a logger repeats when it restarts
 _FASTEST_RISE = 3  # times a brisk rise, which leaves room for the clearest noon
 _BRISK_LEVEL = 0.9  # the quantile of a counter's rises that counts as brisk
 _JITTER_PARTS = 10  # a fall within one such part of the possible rise is jitter
@@ -34,6 +40,8 @@ class Spans(NamedTuple):
     bridged: Bools
     """A counter's rise across a gap: the amount is known, and its course is not."""
     step: float
+    quiet_kwh: float | None = None
+    """For a counter that is written only on change: the most that ends an ordinary silence."""
 
     def padded(self, start: float, end: float) -> "Spans":
         """The same, with gaps added out to these times."""
@@ -44,7 +52,7 @@ class Spans(NamedTuple):
         energy = np.pad(self.energy_kwh, widths, constant_values=np.nan)
         marked = np.pad(self.marked, widths)
         bridged = np.pad(self.bridged, widths)
-        return Spans(edges, energy, marked, bridged, self.step)
+        return self._replace(edges=edges, energy_kwh=energy, marked=marked, bridged=bridged)
 
 
 def reading_step(times: Floats) -> tuple[float, bool]:
@@ -56,6 +64,8 @@ def reading_step(times: Floats) -> tuple[float, bool]:
     if gaps.size == 0:
         raise InputError("there are fewer than two readings; check `column`, or export more")
     step = float(np.quantile(gaps, 0.5, method="lower"))
+    if step > _COARSEST:  # a coarse counter that is written on change is brisk only at times
+        step = float(np.quantile(gaps, _BRISK_GAPS, method="lower"))
     if step > _COARSEST:
         raise InputError(
             f"readings {step / HOUR:.0f} hours apart, such as daily totals, are too coarse; "
@@ -64,6 +74,19 @@ def reading_step(times: Floats) -> tuple[float, bool]:
     in_rhythm = np.abs(gaps - step) <= _JITTER * step
     in_rhythm[1:] |= np.abs(np.diff(gaps)) < _SAME_GAP_S
     return step, bool(in_rhythm.mean() >= _LEAST_IN_RHYTHM)
+
+
+def _comes_in_bursts(times: Floats, step: float) -> bool:
+    """Whether most readings are seconds apart, while much of the time has one in minutes."""
+    if step > _SLOWEST_BURST:
+        return False
+    gaps = np.diff(times)
+    short = gaps <= _LONGEST_PAUSE
+    pauses = short & (gaps > _LONGEST_LINE_STEPS * step)
+    least_s = _LEAST_PAUSED * gaps.sum(where=short)
+    if gaps.sum(where=pauses) <= least_s:
+        return False
+    return bool(gaps.sum(where=pauses & (gaps > _GAP_STEPS * _local_steps(gaps, step))) > least_s)
 
 
 def _local_steps(gaps: Floats, step: float) -> Floats:
@@ -86,6 +109,7 @@ def interval_spans(
     """
     known = ~np.isnan(values)
     step, regular = reading_step(times[known])
+    regular = regular and not _comes_in_bursts(times[known], step)
     if (
         regular and not known.all()
     ):  # a blank row is only a gap; in a log of changes it ends the value before it
@@ -119,7 +143,7 @@ def _forward(
 
 
 def _mirrored(spans: Spans) -> Spans:
-    edges, energy, marked, bridged, step = spans
+    edges, energy, marked, bridged, step, _ = spans
     return Spans(-edges[::-1], energy[::-1], marked[::-1], bridged[::-1], step)
 
 
@@ -149,7 +173,20 @@ def counter_spans(times: Floats, totals: Floats, marked: Bools) -> Spans:
     energy[exchanged | (energy > _EXCHANGED_RISE * fastest * np.maximum(gaps, HOUR))] = np.nan
     longest = _GAP_STEPS * _local_steps(gaps, step) if regular else max(HOUR, _GAP_STEPS * step)
     bridged = (gaps > longest) & ~np.isnan(energy)
-    return Spans(times, energy, marked[1:], bridged, step)
+    # After a restart across whole days, a small rise says nothing of those days.
+    quiet_kwh = None if (restarted & (gaps > DAY)).any() else _quiet_rise(energy[~bridged])
+    return Spans(times, energy, marked[1:], bridged, step, quiet_kwh)
+
+
+def _quiet_rise(rises_kwh: Floats) -> float | None:
+    """None unless the counter is written only on change, so that it hardly ever stands still.
+
+    A silence then ends with one tick, or with what came since the logger last looked.
+    """
+    rising = rises_kwh[rises_kwh > 0]
+    if rising.size < _FEWEST_RISES or (rises_kwh == 0).mean() > _MOST_STANDSTILLS:
+        return None
+    return float(2 * rising.min() + np.median(rising))
 
 
 def _dropouts(times: Floats, totals: Floats, fastest: float) -> Bools:

@@ -75,6 +75,10 @@ def clock_seconds(text: str) -> float | None:
     return None if clock is None else clock.seconds % DAY
 
 
+def clock_text(minutes: int) -> str:
+    return f"{minutes // 60:02}:{minutes % 60:02}"
+
+
 def split_stamp(text: str) -> Stamp | None:
     if len(text) > 200:
         return None

@@ -14,6 +14,7 @@ from trainer.reading.paths import MOST_BYTES
 from trainer.reading.stamps.spellings import looks_like_stamp
 
 Row = Sequence[str]
+Reshape = Callable[[Iterator[Row]], Iterator[Row]]
 MOST_ROWS = 12_000_000
 SAMPLE_ROWS = 2000
 _MOST_STAMPS_OF_A_COVER = 10  # a cover sheet has a few dates too
@@ -29,6 +30,14 @@ class Cells(NamedTuple):
     notes: tuple[str, ...] = ()
     columns: Callable[[int, Sequence[int]], list[pyarrow.Array] | None] | None = None
     """A quick way to some columns from a row on, which gives None unless all rows are regular."""
+
+
+class SeveralSheets(InputError):
+    """Only `sheet` can say which to read."""
+
+
+def cell(row: Row, index: int) -> str:
+    return row[index].strip() if index < len(row) else ""
 
 
 def too_many_rows() -> InputError:
@@ -69,6 +78,15 @@ def parquet_cells(data: bytes) -> Cells:
 
 
 def workbook_cells(data: bytes, sheet: str | None) -> Cells:
+    sheets = sheets_with_readings(data, sheet)
+    if len(sheets) > 1:
+        raise SeveralSheets(f"the sheets {list(sheets)} all hold readings; name one with `sheet`")
+    [chosen] = sheets.values()
+    return Cells(lambda: iter(chosen), dot_is_decimal=True)
+
+
+def sheets_with_readings(data: bytes, sheet: str | None) -> dict[str, list[list[str]]]:
+    """The rows of each, or of the likeliest sheet if none has many."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -89,13 +107,9 @@ def workbook_cells(data: bytes, sheet: str | None) -> Cells:
         name: sum(any(map(looks_like_stamp, row)) for row in rows[:SAMPLE_ROWS])
         for name, rows in sheets.items()
     }
-    if (
-        len(full := [name for name, count in stamped.items() if count > _MOST_STAMPS_OF_A_COVER])
-        > 1
-    ):
-        raise InputError(f"the sheets {full} all hold readings; name one with `sheet`")
-    chosen = sheets[max(stamped, key=stamped.__getitem__)]
-    return Cells(lambda: iter(chosen), dot_is_decimal=True)
+    full = [name for name, count in stamped.items() if count > _MOST_STAMPS_OF_A_COVER]
+    likeliest = max(sheets, key=lambda name: (stamped[name], len(sheets[name])))
+    return {name: sheets[name] for name in full or [likeliest]}
 
 
 def _text(value: object) -> str:

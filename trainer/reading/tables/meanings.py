@@ -20,24 +20,27 @@ class Meaning(IntEnum):
 
 _PATTERNS = {
     Meaning.OTHER: (
-        r"batter|\bsoc\b|charg|lade|\bphs|phase|\bl[123]\b|volt|spannung|current\b(?! "
-        r"power)|\bamp|temp|irrad|forecast|nwp|w/m|"
-        r"\bid\b|serial|\bno\b|curtail|reactive|apparent|\bk?var|freq|price|cost|period|factor|efficien|self|eigenverb|\bother\b|status"
+        r"batt|akku|\bbat\b|\bsoc\b|(?<!solar )(?<!pv )charg|lade|volt(?!ai)|spannung|"
+        r"current\b(?! power)|\bamp|\b[uvi](?:pv|ac|dc)|temp|irrad|strahlung|w/m|\b[gd][hn]i\b|"
+        r"forecast|prognos|predict|expect|theoret|estimat|nwp|limit|setpoint|specific|"
+        r"\bid\b|serial|\bno\b|curtail|reactive|blind|apparent|schein|\bk?var|freq|price|cost|"
+        r"revenue|co2|period|factor|efficien|self|eigenverb|autocons|\bother\b|status"
     ),
     Meaning.IMPORT: (
-        r"consum|verbrauch|verbruik|\bload|import|bezug|offtake|afname|purchas|from grid|wh ?in\b|"
-        r"(?<!terug)levering|\b1\.8\.\d|prelie|soutir|odb[eě]r|^gc$|^cl$"
+        r"consum|consomm|verbrauch|verbruik|\bload|import|bezug|offtake|afname|purchas|from grid|"
+        r"wh ?in\b|(?<!terug)levering|\b1\.8\.\d|prelie|soutir|odb[eě]r|^gc$|^cl$|\ba\+|\+a\b"
     ),
     Meaning.EXPORT: (
-        r"export|einspeis|feed ?-?in|inject|terug|returned|to "
-        r"grid|\b2\.8\.\d|immess|dod[aá]v"
+        r"export|einspeis|feed ?-?in|inject|terug|returned|to grid|\bsold\b|\bsell|"
+        r"\b2\.8\.\d|immess|dod[aá]v|\ba-(?!\w)|(?<!\w)-a\b"
     ),
-    Meaning.DC: r"\bdc|\bp?dc\b|dc\d|input power|\bmppt?|string|\bp?pv ?\d|\bppv\b",
+    Meaning.DC: r"\bdc|\bp?dc\b|dc\d|input power|\bmppt?|string|\b[pe]?pv ?\d(?!\d\d)|\b[pe]pv\b",
     Meaning.PRODUCTION: (
-        r"\bpv|solar|produ[ckz]|generat|yield|ertrag|erzeug|opwek|v[yý]rob|tot ?wh? "
-        r"?out|\bp?ac\b|output|^gg$"
+        r"\bpv|solar|produ[ckz]|generat|yield|ertrag|erzeug|opwek|v[yý]rob|tot ?wh? ?out|"
+        r"\b[pe]?ac\d?\b|output|^gg$|photovolt|fotovolt"
     ),
 }
+_PATH = re.compile(r"\S*(?:\\\S+){2,}|(?<!\S)(?:/[^\s/]+){2,}")
 TARIFF = re.compile(
     r"\b(t\d|tarif+ ?\d?|day|night|dag|nacht|tag|ht|nt|high|low|normal|(off "
     r"?-?)?peak|shoulder)\b|(?<=\.8)\.[1-9]"
@@ -49,7 +52,7 @@ def words_of(title: str) -> str:
 
 
 def meaning_of(title: str) -> Meaning:
-    words = words_of(title)
+    words = words_of(_PATH.sub("", title))  # where the file was kept says nothing
     return next(
         (meaning for meaning, pattern in _PATTERNS.items() if re.search(pattern, words)),
         Meaning.UNSAID,

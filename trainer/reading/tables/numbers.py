@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 
 import numpy as np
 import pyarrow
@@ -13,6 +14,7 @@ from trainer.reading.tables.table import Table
 
 _CELL = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d{1,3})?)(-?)([a-z%°][a-z/°2]{0,6})?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PROVEN_POINT = re.compile(r"\.(\d{1,2}|\d{4,})\b|\b0\.\d")
 _IGNORED = re.compile(r"[\s'\"=\u2019\u200b\ufeff]")
 _OTHER_MARK = {".": ",", ",": "."}
 _FEWEST_WHOLE_NUMBERS = 3  # one or two may be error codes
@@ -46,9 +48,9 @@ def read_numbers(
 
 
 def _plain(texts: Sequence[str]) -> Floats | None:
-    """The quick way, for a column of nothing but numbers with a proven decimal point."""
+    """The quick way, for a column of whole numbers, or of those with a proven decimal point."""
     joined = "\n".join(texts)
-    if re.search(r"[^\d.e\n+-]", joined) or not re.search(r"\.(\d{1,2}|\d{4,})\b", joined):
+    if re.search(r"[^\d.e\n+-]", joined) or ("." in joined and not _PROVEN_POINT.search(joined)):
         return None
     try:
         values = np.array([text or "nan" for text in texts], dtype=float)
@@ -109,7 +111,22 @@ def _decimal_mark(numbers: list[str], table: Table) -> str:
         return _OTHER_MARK[mark]  # 987 beside 1,012: whole numbers, grouped from a thousand on
     if proven := _evidence(table.marked_numbers):
         return proven
+    if _only_groups_thousands(table, mark):
+        return _OTHER_MARK[mark]
     raise AmbiguousNumbers(
         f"{doubtful[0]!r} could have a decimal mark or a thousands mark; "
         'set decimal = "," or decimal = "."'
     )
+
+
+def _only_groups_thousands(table: Table, mark: str) -> bool:
+    """Whether some other column has 987 beside 1.012, and none has a bare 1012."""
+    proven = False
+    for texts in zip_longest(*table.sample, fillvalue=""):
+        whole = [int(text) for text in texts if re.fullmatch(r"\d{1,9}", text)]
+        grouped = [int(text[:-4]) for text in texts if _GROUPED.fullmatch(text) and mark in text]
+        if max(whole, default=0) >= 1000:
+            return False
+        if grouped:
+            proven |= sum(number > max(grouped) + 1 for number in whole) >= _FEWEST_WHOLE_NUMBERS
+    return proven

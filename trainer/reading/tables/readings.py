@@ -13,7 +13,8 @@ from edge_runtime.core.times import format_time, time_zone
 from edge_runtime.errors import InputError, blame
 from trainer.reading.stamps.column import WrittenStamps, is_slight, split_stamps, unix_times
 from trainer.reading.stamps.dates import AmbiguousDates, date_order, declared_order
-from trainer.reading.tables.numbers import read_numbers
+from trainer.reading.tables.numbers import AmbiguousNumbers, read_numbers
+from trainer.reading.tables.stated import unit_in_header
 from trainer.reading.tables.table import Table, fold
 from trainer.site_file import ColumnName, Source
 
@@ -22,8 +23,14 @@ _NOT_MARKED = frozenset(
     | {"nan", "null", "none", "na", "n/a"}
 )
 _ROUNDING = 1e-3  # two exports may round one reading differently
+_LONG_LOG_ROWS = 100
+_MOST_TWINS = 0.02  # of a long log's rows; a logger may write twice within one stamp
 _STAMP_DIGITS = range(8, 15)  # from a bare date to one with seconds
 _MOST_STAMP_LETTERS = 3  # a month or a zone
+
+
+class FilesDisagree(InputError):
+    """They cover the same time with other readings, as those of several inverters do."""
 
 
 class Wanted(NamedTuple):
@@ -34,6 +41,10 @@ class Wanted(NamedTuple):
     cell_units: Mapping[str, float] = {}
     register: ColumnName | None = None
     """Like `device`, but with rows only while its tariff applies, so they are added here."""
+    header_units: Mapping[str, float] = {}
+    """Factors by the unit in a column's title, where that differs between files or columns."""
+    is_survey: bool = False
+    """Unreadable columns come as NaN, and of readings that share a stamp the last counts."""
 
 
 class _Part(NamedTuple):
@@ -49,7 +60,8 @@ def read_readings(
 ) -> pd.DataFrame:
     """Columns: time, device, marked, and 0, 1, ... for the wanted values.
 
-    `attrs["offsets"]` says whether the stamps carry their own offset.
+    `attrs["offsets"]` says whether the stamps carry their own offset, and `attrs["devices"]`
+    names the devices in the order of their numbers.
     """
     parts = [_read_part(table, source, wanted) for table in tables]
     _release_memory()
@@ -64,7 +76,12 @@ def read_readings(
             frames.append(_frame(part, order, source, timezone, wanted, devices, notes))
         frames[-1]["file"] = np.int32(number)
         notes += (f"{part.table.path.name}: {note}" for note in part.table.cells.notes)
-    frame = _each_once(pd.concat(frames, ignore_index=True), tables, len(wanted.values), notes)
+    frame = pd.concat(frames, ignore_index=True)
+    if wanted.is_survey:
+        frame = frame.sort_values("time", kind="stable")
+        frame = frame.drop_duplicates(["device", "time"], keep="last")
+    else:
+        frame = _each_once(frame, tables, len(wanted.values), notes)
     if wanted.register is not None:
         groups = frame.groupby("time", as_index=False)
         frame = (
@@ -73,6 +90,7 @@ def read_readings(
             .assign(marked=groups["marked"].any()["marked"], device=0)
         )
     frame.attrs["offsets"] = any(part.stamps.have_offsets for part in parts)
+    frame.attrs["devices"] = list(devices)
     del parts, part
     _release_memory()
     return frame
@@ -166,7 +184,11 @@ def _frame(
         columns = {name: values[kept] for name, values in columns.items()}
     for number, texts in enumerate(part.cells[:count]):
         chosen = texts.filter(kept) if skipped else texts
-        columns[number] = _values(chosen, wanted.values[number], part.table, source, wanted, notes)
+        name = wanted.values[number]
+        if wanted.is_survey:
+            columns[number] = _surveyed_values(chosen, part.table, source.decimal, wanted)
+        else:
+            columns[number] = _values(chosen, name, part.table, source, wanted, notes)
     return pd.DataFrame(columns, copy=False)
 
 
@@ -184,7 +206,20 @@ def _values(
             raise InputError(f"it holds {odd[0][:40]!r} and no numbers; name another column")
     if odd:
         notes.append(f"{table.path.name}: text like {odd[0][:40]!r} in {name!r} counts as missing")
+    if wanted.header_units:
+        values *= wanted.header_units.get(unit_in_header(table, table.column(name)) or "", 1.0)
     return values
+
+
+def _surveyed_values(
+    texts: pyarrow.Array, table: Table, decimal: str | None, wanted: Wanted
+) -> Floats:
+    try:
+        return read_numbers(texts, table, decimal, wanted.cell_units)[0]
+    except AmbiguousNumbers:  # the mark is asked for later; the shape hardly depends on it
+        return _surveyed_values(texts, table, ",", wanted)
+    except InputError:
+        return np.full(len(texts), np.nan)
 
 
 def _each_once(
@@ -207,7 +242,14 @@ def _each_once(
         low, high = groups.transform("min"), groups.transform("max")
         return twins[(high - low > _ROUNDING * high.abs()).any(axis=1)]
 
-    if len(within := differing([*key, "file"])):
+    within = differing([*key, "file"])
+    if len(frame) >= _LONG_LOG_ROWS and 0 < len(within) <= _MOST_TWINS * len(frame):
+        notes.append(
+            f"{tables[within['file'].iloc[0]].path.name}: {len(within)} different readings share "
+            f"stamps, first {format_time(within['time'].iloc[0])}; the later row counts"
+        )
+        twins = twins.groupby([*key, "file"], as_index=False, sort=False).last()
+    elif len(within):
         raise InputError(
             f"{tables[within['file'].iloc[0]].path}: different readings share the stamp "
             f"{format_time(within['time'].iloc[0])}; if rows belong to several devices, pick one "
@@ -219,7 +261,7 @@ def _each_once(
         stamps = across["time"].nunique()
         active = twins[(twins[values].abs() > 0).any(axis=1)]
         if stamps > max(len(tables), active["time"].nunique() / 2):
-            raise InputError(
+            raise FilesDisagree(
                 f"{names} overlap and disagree at {stamps} stamps; leave one out of `files`, or "
                 "if each is one inverter's power, set add_files = true"
             )

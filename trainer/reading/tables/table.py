@@ -4,9 +4,9 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +18,25 @@ from edge_runtime.core.times import DAY, HOUR
 from edge_runtime.core.weather.stamped import Label
 from edge_runtime.errors import InputError, suggestion
 from edge_runtime.system.file_io import read_bytes
+from trainer.reading.layouts.choice import one_stamp_a_row
+from trainer.reading.layouts.solar_log import is_solar_log, solar_log_cells
 from trainer.reading.paths import MOST_BYTES
 from trainer.reading.stamps.spellings import clock_seconds, is_clock, looks_like_stamp, split_stamp
-from trainer.reading.tables.cells import SAMPLE_ROWS, Cells, Row, parquet_cells, workbook_cells
+from trainer.reading.tables.cells import (
+    SAMPLE_ROWS,
+    Cells,
+    Row,
+    cell,
+    parquet_cells,
+    workbook_cells,
+)
 from trainer.reading.tables.delimited import delimited_cells
 from trainer.reading.tables.json_cells import is_json, json_cells
-from trainer.reading.tables.layouts import one_stamp_a_row
 from trainer.site_file import ColumnName, Source, listed
 
 _BRACKETS = re.compile(r"\s*[(\[].*[)\]]$")
+_BLANK_BYTES = b" \t\r\n\0\xef\xbb\xbf\xff\xfe"  # with those of byte-order marks
+_MOST_BYTES_AT_ONCE = 40_000_000  # of a file whose first rows alone are wanted
 _MOST_SAMPLE_CELLS = 400_000
 _OTHER_CLOCK = re.compile(r"utc|gmt|local|lokal")
 _NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d\s*")
@@ -40,8 +50,16 @@ def fold(text: object) -> str:
     return " ".join(visible.casefold().replace("_", " ").split()).strip("#'\" ")
 
 
-def cell(row: Row, index: int) -> str:
-    return row[index].strip() if index < len(row) else ""
+def without_unit(title: str) -> str:
+    return _BRACKETS.sub("", title)
+
+
+class NoStamps(InputError):
+    """Only `time` and `time_format` can find the readings."""
+
+
+class EmptyFile(InputError):
+    """It has nothing, or only titles."""
 
 
 @dataclass(frozen=True)
@@ -72,19 +90,31 @@ class Table:
     def _named(self) -> list[dict[str, list[int]]]:
         """The columns under each name, in the order in which names count."""
         lookups: list[dict[str, list[int]]] = []
-        for simplify in (fold, lambda text: _BRACKETS.sub("", fold(text))):
+        for simplify in (fold, lambda text: without_unit(fold(text))):
             for row in reversed(self.header):
                 lookups.append(defaultdict(list))
                 for index, text in enumerate(row):
                     lookups[-1][simplify(text.strip())].append(index)
         return lookups
 
+    def first_rows(self, count: int) -> "Table":
+        """The rest of the file stays unread, for a quick look."""
+        cells = self.cells
+
+        def columns(first_row: int, wanted: Sequence[int]) -> list[pyarrow.Array] | None:
+            is_small = self.path.stat().st_size < _MOST_BYTES_AT_ONCE
+            whole = cells.columns(first_row, wanted) if cells.columns and is_small else None
+            return [column[: count - first_row] for column in whole] if whole else None
+
+        cut = cells._replace(rows=lambda: islice(cells.rows(), count), columns=columns)
+        return replace(self, cells=cut)
+
     def titles(self, index: int) -> list[str]:
         """What the header says of a column, top to bottom, without the preamble."""
         return [cell(row, index) for row in self._title_rows if cell(row, index)]
 
     def matches(self, name: ColumnName) -> list[int]:
-        columns = range(max(map(len, [*self.header, *self.sample])))
+        columns = range(max([self.width, *map(len, self.header)]))
         if isinstance(name, int):
             return [name - 1] if name - 1 in columns else []
         wanted = fold(name)
@@ -204,7 +234,7 @@ class Table:
         chunks: list[list[pyarrow.Array]] = [[] for _ in columns]
         while batch := list(islice(rows, max(_MOST_SAMPLE_CELLS // needed, 1))):
             for number, row in batch if self.cells.dot_is_decimal and named_width > 1 else ():
-                if len(row) > named_width:
+                if len(row) > named_width and not _surplus_is_unused(row, needed, named_width):
                     _refuse_split_number(row, number, named_width, columns[0])
             for index, chunk in zip(columns, chunks, strict=True):
                 chunk.append(
@@ -216,12 +246,8 @@ class Table:
         return [pyarrow.concat_arrays(chunk) for chunk in chunks]
 
 
-def read_table(path: Path, source: Source, most_rows: int | None = None) -> Table:
-    """`most_rows` leaves the rest of the file unread, for a quick look."""
-    cells = one_stamp_a_row(_cells(read_bytes(path, MOST_BYTES), source))
-    if most_rows:
-        every_row = cells.rows
-        cells = cells._replace(rows=lambda: islice(every_row(), most_rows), columns=None)
+def read_table(path: Path, source: Source) -> Table:
+    cells = one_stamp_a_row(read_cells(path, source), path)
     rows = []
     size = 0
     for row in islice(cells.rows(), SAMPLE_ROWS):
@@ -233,7 +259,12 @@ def read_table(path: Path, source: Source, most_rows: int | None = None) -> Tabl
     return Table(path, cells, rows[:first], sample)
 
 
-def _cells(data: bytes, source: Source) -> Cells:
+def read_cells(path: Path, source: Source) -> Cells:
+    data = read_bytes(path, MOST_BYTES)
+    if not data[:1000].strip(_BLANK_BYTES) and not data.strip(_BLANK_BYTES):
+        raise EmptyFile("the file is empty; export it again")
+    if is_solar_log(data):
+        return solar_log_cells(data)
     if data.startswith(b"PAR1"):
         return parquet_cells(data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -247,7 +278,7 @@ def _first_reading(rows: list[Row], source: Source) -> int:
     stamps = {
         number: index
         for number, row in enumerate(rows[:400])
-        if (index := next((i for i, text in enumerate(row) if looks_like_stamp(text)), -1)) >= 0
+        if (index := _stamp_in(row)) is not None
     }
     if len(stamps) > 2 or (stamps and named is None):
         usual = Counter(stamps.values()).most_common(1)[0][0]
@@ -263,14 +294,38 @@ def _first_reading(rows: list[Row], source: Source) -> int:
         for number in range(named + 1, len(rows)):
             if any(_NUMBER.fullmatch(text) for text in rows[number]):
                 return number
-    raise InputError(
+    if len(rows) == 1 and len(rows[0]) > 1 and all(text.isprintable() for text in rows[0]):
+        raise EmptyFile("the file is empty below its titles; export a period with readings")
+    raise NoStamps(
         "no rows with a time stamp were found; give a CSV, TSV, xlsx or Parquet file of readings, "
         "or set `time` and `time_format`"
     )
 
 
+def _stamp_in(row: Row) -> int | None:
+    """A written date comes before a number, as a large counter passes for a Unix time."""
+    number = None
+    for index, text in enumerate(row):
+        if looks_like_stamp(text):
+            if not _NUMBER.fullmatch(text):
+                return index
+            number = index if number is None else number
+    return number
+
+
 def _used_width(row: Row) -> int:
     return max((index + 1 for index, text in enumerate(row) if text.strip()), default=0)
+
+
+def _surplus_is_unused(row: Row, needed: int, width: int) -> bool:
+    """Whether the wanted numbers are whole, so that the stray commas lie in a later column."""
+    has_points = any(re.fullmatch(r"-?\d+\.\d+", text.strip()) for text in row[:needed])
+    may_be_grouped = any(
+        re.fullmatch(r"-?[1-9]\d{0,2},\d{3}(\.\d+)?", f"{left},{right}")
+        for left, right in pairwise(row[: needed + 1])
+    )
+    after_a_word = needed < width and row[needed].strip().isalpha()
+    return needed < width and (has_points or after_a_word) and not may_be_grouped
 
 
 def _refuse_split_number(row: Row, number: int, width: int, time_column: int) -> None:

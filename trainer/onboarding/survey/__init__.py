@@ -1,0 +1,1 @@
+"""What each column of an export is, by what its numbers do."""

@@ -1,0 +1,137 @@
+"""Tariffs, inverters, phases and strings added up, unless one of them is the others' total."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trainer.onboarding.survey.candidate import Candidate, Flaw, misfit, ratio
+from trainer.reading.tables.meanings import Meaning
+
+_ROUNDING = 0.003  # of the energy, hour by hour; two real inverters differ by more
+_COPY = 0.04  # between a plain title and its only numbered one, as on a single phase
+_LOSSES = 0.1  # between a plain title and the sum of its numbered ones
+
+
+def with_tariffs_added(series: list[Candidate]) -> list[Candidate]:
+    """Before the sun is asked, as a night tariff alone hardly follows it."""
+    tariffs = [one for one in series if one.is_tariffs and not one.flaw]
+    groups = _grouped(tariffs, lambda one: (_kind(one), one.title.stem, _column_of_rows(one)))
+    sums = [_added(group) if len(group) > 1 else group[0] for group in groups]
+    return [*(one for one in series if one not in tariffs), *sums]
+
+
+def with_parts_added(usable: list[Candidate], flawed: list[Candidate]) -> list[Candidate]:
+    """The parts stay in the list, marked as outdone."""
+    wholes = _summed(usable, lambda one: (_kind(one), one.title.stem, one.columns))
+    for whole in wholes:
+        whole.devices += _idle_devices(whole, flawed)
+    wholes = _summed(wholes, lambda one: (_kind(one), one.title.stem, frozenset(one.devices)))
+    return list(dict.fromkeys([*wholes, *_unsure_sums(wholes), *usable]))
+
+
+def _kind(one: Candidate) -> Hashable:
+    return one.meaning, one.unit, one.is_counter, one.is_inverted
+
+
+def _column_of_rows(one: Candidate) -> tuple[int, ...]:
+    return one.columns if one.devices else ()
+
+
+def _grouped(
+    candidates: Sequence[Candidate], key: Callable[[Candidate], Hashable]
+) -> list[list[Candidate]]:
+    groups = defaultdict(list)
+    for candidate in candidates:
+        groups[key(candidate)].append(candidate)
+    return list(groups.values())
+
+
+def _summed(candidates: list[Candidate], key: Callable[[Candidate], Hashable]) -> list[Candidate]:
+    wholes = []
+    for group in _grouped(candidates, key):
+        if len(group) == 1 or group[0].meaning <= Meaning.OTHER:
+            wholes += group
+            continue
+        whole = _total_among(group) or _added(group)
+        for part in group:
+            if part is not whole:
+                part.outdone = "a part"
+        wholes.append(whole)
+    return wholes
+
+
+def _total_among(group: list[Candidate]) -> Candidate | None:
+    largest = max(group, key=lambda one: np.nansum(one.hourly))
+    for total in [*(one for one in group if not one.title.is_numbered), largest]:
+        others = [one for one in group if one is not total]
+        rest = np.sum([one.hourly for one in others], axis=0)
+        if len(others) > 1 and misfit(rest, total.hourly, hours=1) < _ROUNDING:
+            return total
+        stands_out = not total.title.is_numbered and all(one.title.is_numbered for one in others)
+        if stands_out and abs(ratio(rest, total.hourly) - 1) < (_LOSSES if others[1:] else _COPY):
+            return total
+    return None
+
+
+def _added(group: list[Candidate]) -> Candidate:
+    first = group[0]
+    hours = np.array([one.hourly for one in group])
+    hourly = hours.sum(axis=0)
+    if first.is_tariffs:  # each has rows only while it applies
+        hourly = np.where(np.isnan(hours).all(axis=0), np.nan, np.nansum(hours, axis=0))
+    parts = tuple(part for one in group for part in one.parts or (one,))
+    names = list(dict.fromkeys(part.name for part in parts))
+    name = " + ".join(names if len(names) < 3 else [names[0], "...", names[-1]])
+    return replace(
+        first,
+        name=name if len(names) == len(parts) == 2 else f"{name} (sum of {len(parts)})",
+        columns=tuple(dict.fromkeys(index for one in group for index in one.columns)),
+        devices=tuple(dict.fromkeys(device for one in group for device in one.devices)),
+        hourly=hourly,
+        has_dark_energy=any(one.has_dark_energy for one in group),
+        parts=parts,
+        is_unsure_sum=not (
+            first.unit or first.title.quantity or first.title.names_a_device or first.is_tariffs
+        ),
+        outdone="",
+    )
+
+
+def _idle_devices(whole: Candidate, flawed: list[Candidate]) -> tuple[str, ...]:
+    """An inverter that gave nothing in these days is still one of the plant's."""
+    return tuple(
+        device
+        for one in flawed
+        if (one.columns, one.title.stem) == (whole.columns, whole.title.stem)
+        and one.flaw is Flaw.IDLE
+        for device in one.devices
+    )
+
+
+def _unsure_sums(wholes: list[Candidate]) -> list[Candidate]:
+    """The same quantity under names that may be those of inverters, or of something else."""
+    named = [
+        one
+        for one in wholes
+        if one.meaning >= Meaning.DC and one.title.has_other_words and not one.has_dark_energy
+        if one.unit or one.title.quantity
+    ]
+    sums = []
+    for group in _grouped(
+        named, lambda one: (_kind(one), one.title.quantity, _column_of_rows(one))
+    ):
+        distinct = [
+            one
+            for number, one in enumerate(group)
+            if all(misfit(one.hourly, other.hourly, 1) > _ROUNDING for other in group[:number])
+        ]
+        if len(distinct) < 2:
+            continue
+        if total := _total_among(distinct):
+            for part in distinct:
+                part.outdone = "" if part is total else "a part"
+        else:
+            sums.append(replace(_added(distinct), is_unsure_sum=True))
+    return sums
