@@ -39,7 +39,7 @@ class Title(NamedTuple):
 
 def read_title(titles: Sequence[str], device: str, is_tariff: bool) -> Title:
     """From a column's header cells, and the name of its rows' device, if any."""
-    pieces = [words_of(piece) for title in titles for piece in title.split("|")]
+    pieces = [words_of(piece) for title in titles for piece in _pieces(title)]
     telling = [piece for piece in pieces if _is_telling(piece)] or pieces
     if _is_telling(words_of(device)):
         telling.append(words_of(device))
@@ -57,6 +57,11 @@ def read_title(titles: Sequence[str], device: str, is_tariff: bool) -> Title:
         says_power=bool(re.search(_POWER, text)),
         says_energy=bool(re.search(_ENERGY, text)),
     )
+
+
+def _pieces(title: str) -> list[str]:
+    """A title such as "Energy | Symo 8.2 [Wh]" holds what other files put in several rows."""
+    return re.split(r"[|\[]", title) if "|" in title else [title]
 
 
 def _is_telling(words: str) -> bool:

@@ -101,7 +101,7 @@ def _read_part(table: Table, source: Source, wanted: Wanted) -> _Part:
         times = table.time_columns(source)
         names = [*wanted.values, wanted.marker, wanted.device or wanted.register]
         row_numbers, cells = table.pick(
-            [*times, *(table.column(n) for n in names if n is not None)], source
+            [*times, *(table.column(n) for n in names if n is not None)], source, wanted.is_survey
         )
         _release_memory()
         texts = cells[0]

@@ -199,7 +199,9 @@ class Table:
         timed = any(stamp and stamp[1] and stamp[1].seconds % 86400 for stamp in stamps)
         return columns + clocks if len(clocks) == 1 and clocks != columns and not timed else columns
 
-    def pick(self, columns: Sequence[int], source: Source) -> tuple[Ints, list[pyarrow.Array]]:
+    def pick(
+        self, columns: Sequence[int], source: Source, is_survey: bool = False
+    ) -> tuple[Ints, list[pyarrow.Array]]:
         """Row numbers and some columns' text, in the rows that `where` keeps; shapes (rows,)."""
         filters = {
             self.column(name): value if isinstance(value, list) else [value]
@@ -207,7 +209,9 @@ class Table:
         }
         wanted = [*columns, *filters]
         first = len(self.header)
-        texts = (self.cells.columns and self.cells.columns(first, wanted)) or self._walk(wanted)
+        texts = (self.cells.columns and self.cells.columns(first, wanted)) or self._walk(
+            wanted, is_survey
+        )
         numbers = np.arange(first + 1, first + 1 + len(texts[0]), dtype=np.int32)
         kept = np.ones(len(texts[0]), dtype=bool)
         for column, allowed in zip(texts[len(columns) :], filters.values(), strict=True):
@@ -227,13 +231,14 @@ class Table:
             column.filter(kept) if filters else column for column in texts[: len(columns)]
         ]
 
-    def _walk(self, columns: Sequence[int]) -> list[pyarrow.Array]:
+    def _walk(self, columns: Sequence[int], is_survey: bool) -> list[pyarrow.Array]:
         named_width = max(map(_used_width, self.header[-12:]), default=0)
         needed = max(columns) + 1
+        may_split = self.cells.dot_is_decimal and named_width > 1 and not is_survey
         rows = islice(enumerate(self.cells.rows(), 1), len(self.header), None)
         chunks: list[list[pyarrow.Array]] = [[] for _ in columns]
         while batch := list(islice(rows, max(_MOST_SAMPLE_CELLS // needed, 1))):
-            for number, row in batch if self.cells.dot_is_decimal and named_width > 1 else ():
+            for number, row in batch if may_split else ():
                 if len(row) > named_width and not _surplus_is_unused(row, needed, named_width):
                     _refuse_split_number(row, number, named_width, columns[0])
             for index, chunk in zip(columns, chunks, strict=True):
