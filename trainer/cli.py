@@ -83,7 +83,7 @@ def export(
         refuse_overwriting(output, all_jobs[0].site_file)
         trained = all_jobs[0].train(progress=_progress)
         write_atomically(output, trained.file)
-        print(*summary(trained, output), sep="\n")
+        print(*summary(trained, all_jobs[0].site(), output), sep="\n")
         return
 
     from trainer.fleet import exit_status, export_fleet, outcome_table
@@ -175,13 +175,13 @@ def check(
     plot: Annotated[Path | None, typer.Option(help="Draw the power into this PNG or SVG.")] = None,
 ) -> None:
     """Show what is read from a site's files, and find the mistakes that ruin a model."""
-    from trainer.checks import plot as drawing
     from trainer.checks.overview import look_over
+    from trainer.checks.plot import picture
     from trainer.data.csv_output import write_intervals
 
     for output in filter(None, [csv, plot]):
         refuse_overwriting(output, site_file)
-    kind = drawing.plot_format(plot) if plot else ""
+    kind = picture.plot_format(plot) if plot else ""
     overview = look_over(site_file)
     errors = errors_in(overview.findings)
     print(*overview.lines(), *(f for f in overview.findings if f.severity != "error"), sep="\n")
@@ -189,7 +189,7 @@ def check(
         grid, columns = overview.table()
         write_intervals(csv, grid.starts, columns)
     if plot:
-        write_atomically(plot, drawing.plot(overview, kind))
+        write_atomically(plot, picture.plot(overview, kind))
     if errors:
         raise InputError(f"{site_file}: " + "\n  also: ".join(errors))
     if not any(finding.severity in ("warning", "mended") for finding in overview.findings):

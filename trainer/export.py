@@ -10,20 +10,22 @@ from typing import Any
 import msgspec
 
 from edge_runtime import __version__
-from edge_runtime.core.forecasting.card import Card
+from edge_runtime.core.forecasting.card import PLAIN_FORMAT, Card
 from edge_runtime.core.plant.snow import SNOW_STORE
 from edge_runtime.core.times import parse_time
 from edge_runtime.errors import InputError, blame
 from edge_runtime.model import model_from_bytes
 from edge_runtime.system.file_io import write_atomically
+from trainer.arrays.wording import fitted_lines, in_words
 from trainer.checks.amount import has_prior
 from trainer.data.dataset import read_dataset
 from trainer.prior.pooled import shipped
 from trainer.progress import Progress, quiet
 from trainer.reading.paths import data_sources, find_files
 from trainer.site_file import ModelSettings, Site, load_site
+from trainer.soundness.description import watts_doubt
 from trainer.soundness.finding import Finding
-from trainer.training.self_test import FAILED, FEWEST_TESTED_DAYS
+from trainer.training.self_test.twin import FAILED, FEWEST_TESTED_DAYS
 from trainer.training.train import Options, Trained, train, train_without_data
 
 
@@ -129,7 +131,7 @@ def warnings_of(card: Card, findings: list[Finding]) -> Iterator[str]:
         )
 
 
-def summary(trained: Trained, output: Path) -> Iterator[str]:
+def summary(trained: Trained, site: Site, output: Path) -> Iterator[str]:
     card = trained.model.card
     training = card.training
     if training.days:
@@ -140,11 +142,14 @@ def summary(trained: Trained, output: Path) -> Iterator[str]:
         )
     else:
         yield f"{card.site}: made from physics and from other plants' forecast errors"
-    if card.arrays:
-        roofs = (
-            f"{a.peak_kw:.4g} kW at tilt {a.tilt:.0f}, azimuth {a.azimuth:.0f}" for a in card.arrays
-        )
-        yield f"{'the power fits' if training.days else 'arrays:'} {'; '.join(roofs)}"
+    if card.arrays and training.days:
+        yield from fitted_lines(card.arrays, site.arrays, training.days)
+    elif card.arrays:
+        yield f"arrays: {in_words(card.arrays)}"
+        if doubt := watts_doubt(card.arrays):
+            yield f"note: {doubt}"
+    if card.format > PLAIN_FORMAT:
+        yield "this is more than a plain roof, so the device needs nnqf-edge 0.2.0 or later"
     if card.weather_source:
         yield f"trained for weather from {card.weather_source}"
     optional = [name for name in card.optional_variables if name != SNOW_STORE]

@@ -7,6 +7,29 @@ import msgspec
 
 from edge_runtime.core.plant.array import Array
 
+_SEASONS_SEEN_DAYS = 180
+_ALIKE_DEGREES = 15
+
+
+def fitted_lines(fitted: Sequence[Array], given: Sequence[Array], days: int) -> Iterator[str]:
+    """What the power fits, and lines to paste if that is more than the site file says."""
+    yield f"the power fits {in_words(fitted)}"
+    if len(fitted) == len(given) and _alike(fitted, given):
+        return
+    if days < _SEASONS_SEEN_DAYS:
+        yield f"that rests on {days} days: the tilt is rough, and other seasons may show more shade"
+    yield "to state it, paste this at the end of the site file, in place of any [[arrays]]:"
+    yield from as_toml(fitted)
+
+
+def _alike(fitted: Sequence[Array], given: Sequence[Array]) -> bool:
+    return all(
+        abs(a.tilt - b.tilt) < _ALIKE_DEGREES
+        and abs((a.azimuth - b.azimuth + 180) % 360 - 180) < _ALIKE_DEGREES
+        and (a.tracker, a.horizon) == (b.tracker, b.horizon)
+        for a, b in zip(fitted, given, strict=True)
+    )
+
 
 def in_words(arrays: Sequence[Array]) -> str:
     return "; ".join(map(_one_in_words, arrays))

@@ -13,7 +13,7 @@ from trainer.backtest.run import Month
 from trainer.learning.metrics import Metrics, measure, skill
 from trainer.site_file import Site
 from trainer.soundness.finding import Finding
-from trainer.training.self_test import failure_cause
+from trainer.training.self_test.twin import failure_cause
 
 FORECASTERS = ("model", "climatology", "persistence")
 _WORTHWHILE_SKILL = 0.1  # over both forecasts without weather

@@ -9,15 +9,18 @@ import numpy as np
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.times import HOUR, MINUTE, format_time
+from edge_runtime.core.weather.irradiance import NO_GHI
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.errors import InputError, blame
 from trainer.checks.amount import amount_findings, has_prior, no_data_finding
+from trainer.checks.fitted_plant import FittedPlant, fitted_plant
 from trainer.checks.screening import screen_power
 from trainer.data.fetch import awaits_download
 from trainer.reading.power import Power, read_power
 from trainer.reading.tables.meanings import column_notes
 from trainer.reading.weather import ARCHIVED, read_weather
 from trainer.site_file import Site, load_site
+from trainer.soundness.description import description_findings, watts_doubt
 from trainer.soundness.finding import Finding, describe_rows, errors_in
 from trainer.soundness.weather import screen_weather
 
@@ -29,6 +32,7 @@ class Overview:
     weather: Weather | None
     notes: list[str]
     findings: list[Finding]
+    fitted: FittedPlant | None = None
 
     def lines(self) -> Iterator[str]:
         if power := self.power:
@@ -44,6 +48,8 @@ class Overview:
             if hours := np.nansum(weather.get(ARCHIVED)) * weather.grid.step / HOUR:
                 yield f"  {hours / 24:.0f} days are from older archives, and do not set the bands"
         yield from (f"note: {note}" for note in dict.fromkeys(self.notes))
+        if self.fitted:
+            yield from self.fitted.lines(self.site)
 
     def table(self) -> tuple[Grid, dict[str, Floats]]:
         """What was read, as columns of shape (intervals,) in their default units."""
@@ -74,11 +80,12 @@ def _span(what: str, grid: Grid, values: Floats) -> Iterator[str]:
 def look_over(path: Path) -> Overview:
     site = load_site(path)
     notes: list[str] = []
-    findings: list[Finding] = []
-    weather = power = None
+    findings = list(description_findings(site))
+    weather = power = fitted = None
     with blame(path):
         if site.arrays and not site.power:
             notes.append("there is no [power] section, so export will model [[arrays]] by physics")
+            notes += filter(None, [watts_doubt(site.arrays)])
         if (site.power or site.arrays) and awaits_download(site, path.parent):
             if site.power:
                 notes.append("there is no weather yet; run edge-train fetch-weather")
@@ -96,6 +103,8 @@ def look_over(path: Path) -> Overview:
             findings += (screening := screen_power(site, power, weather)).findings
             if weather and "ghi" in weather.variables and not errors_in(findings):
                 findings += amount_findings(site, power, weather, screening)
+            if not errors_in(findings):
+                fitted = fitted_plant(site, power, weather, screening)
     if weather and "ghi" not in weather.variables:  # the table reads; only training cannot use it
-        findings[0] = findings[0]._replace(severity="warning")
-    return Overview(site, power, weather, notes, findings)
+        findings = [f._replace(severity="warning") if NO_GHI in f.text else f for f in findings]
+    return Overview(site, power, weather, notes, findings, fitted)

@@ -39,9 +39,10 @@ def run_demo(folder: Path) -> None:
     site_file = plant.write_site(folder, "demo", past, power_kw[: past.grid.size])
 
     print("2. Training and exporting")
-    trained = Job(site_file).train(progress=lambda text: print(f"   {text}", flush=True))
+    job = Job(site_file)
+    trained = job.train(progress=lambda text: print(f"   {text}", flush=True))
     write_atomically(folder / "demo.onnx", trained.file)
-    print(*(f"   {line}" for line in summary(trained, folder / "demo.onnx")), sep="\n")
+    print(*(f"   {line}" for line in summary(trained, job.site(), folder / "demo.onnx")), sep="\n")
 
     print("3. Publishing weather for today and tomorrow to edge-runtime, through a local broker")
     ahead = replace(weather.between(start, end), issued_at=now)

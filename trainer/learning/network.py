@@ -31,6 +31,12 @@ class Network(NamedTuple):
         hidden = np.maximum(inputs @ self.hidden_weights + self.hidden_bias, 0)
         return hidden @ self.output_weights + self.output_bias
 
+    def mapped(self, matrix: Floats) -> "Network":
+        """Its outputs times a matrix of the shape (outputs, outputs)."""
+        return self._replace(
+            output_weights=self.output_weights @ matrix, output_bias=self.output_bias @ matrix
+        )
+
     def rounded(self) -> "Network":
         """With weights that 16 bits can hold, which halves their size in the model file."""
         return self._replace(

@@ -26,7 +26,10 @@ _UNKNOWN_DEGREES = 12.0
 _SIDEWAYS_FREEDOM = 2.0
 _FIRST_FREEDOM_AHEAD = 0.5
 _FULL_FREEDOM_AHEAD = 2.0
-_ODD_ROOFS = 2.0  # the cost from which it grows slowly: some roofs are walls, or face the pole
+# A wall, or a roof that faces the pole: so far from the usual, and fitting so much better.
+_ODD_DEGREES = 40
+_ODD_GAIN = 0.15
+_ODD_GAIN_ON_ONE_DAY = 3.0  # on top; it falls with the root of the days
 _FIRST_STEP_DEGREES = 8
 
 
@@ -63,21 +66,26 @@ def fit_arrays(plant: Plant, weather: Weather, share: Floats) -> Arrays:
     degrees = _GIVEN_DEGREES if plant.kind == "given" else _UNKNOWN_DEGREES
     freedom = degrees * np.array([_SIDEWAYS_FREEDOM, ahead])
 
-    def cost(lean: Floats) -> float:
-        arrays = [turned(array, *lean) for array in start]
-        misfit = 0.0
+    def misfit(arrays: Arrays) -> float:
+        total = 0.0
         for sky, level in skies:
             model = specific_power(sky, air_c, arrays)
             error = outcome - best_factor(model, outcome, level) * model
-            misfit += math.log(pinball_of_error(error, level).mean() + 1e-6)
-        oddness = float(np.square(lean / freedom).sum())
-        if plant.kind == "plane":
-            oddness = _ODD_ROOFS * math.log1p(oddness / _ODD_ROOFS)
-        return _EVIDENCE_PER_DAY * days * misfit + oddness
+            total += math.log(pinball_of_error(error, level).mean() + 1e-6)
+        return total
 
-    recognised = np.subtract(lean_of(plant.arrays[0]), lean_of(start[0]))
-    first = min(np.zeros(2), recognised, key=cost)
-    simplex = first + _FIRST_STEP_DEGREES * np.array([[0, 0], [1, 0], [0, 1]])
+    is_far = math.dist(lean_of(plant.arrays[0]), lean_of(start[0])) > _ODD_DEGREES
+    least_gain = _ODD_GAIN + _ODD_GAIN_ON_ONE_DAY / math.sqrt(days)
+    if is_far and misfit(plant.arrays) < misfit(start) - least_gain:
+        start = plant.arrays
+
+    def leaning(lean: Floats) -> Arrays:
+        return tuple(turned(array, *lean) for array in start)
+
+    def cost(lean: Floats) -> float:
+        oddness = float(np.square(lean / freedom).sum())
+        return _EVIDENCE_PER_DAY * days * misfit(leaning(lean)) + oddness
+
+    simplex = _FIRST_STEP_DEGREES * np.array([[0, 0], [1, 0], [0, 1]])
     options = {"initial_simplex": simplex, "xatol": 0.3, "fatol": 0.05}
-    lean = minimize(cost, first, method="Nelder-Mead", options=options).x
-    return tuple(turned(array, *lean) for array in start)
+    return leaning(minimize(cost, [0, 0], method="Nelder-Mead", options=options).x)

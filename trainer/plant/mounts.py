@@ -18,6 +18,7 @@ Kind = Literal["given", "plane", "two faces", "two inverters", "fence", "single-
 Arrays = tuple[Array, ...]
 _FLAT = Array(1.0, 0.0, 0.0)
 _GIVEN_LEAN_DEGREES = 8.0  # what an owner's figures may be off by, and still be theirs
+_EAST = (45, 135)  # a face outside these and its opposite never see the sun alike
 _USUAL_TILT = 30.0
 _TILT_PER_LATITUDE = 0.8  # nearer to the equator
 _FITS_PER_VALUE = 16
@@ -92,20 +93,21 @@ def _opposite(
 
 
 def _two_faces(values: Floats) -> Arrays:
-    tilt, azimuth, first_kw = values.clip([10, -360, 0.2], [70, 360, 0.8]).tolist()
+    tilt, azimuth, first_kw = values.clip([10, _EAST[0], 0.2], [70, _EAST[1], 0.8]).tolist()
     return _opposite(tilt, azimuth, first_kw)
 
 
 def _two_inverters(values: Floats) -> Arrays:
-    tilt, azimuth, inverter = values.clip([10, -360, 0.2], [90, 360, 0.8]).tolist()
+    tilt, azimuth, inverter = values.clip([10, _EAST[0], 0.2], [90, _EAST[1], 0.8]).tolist()
     return _opposite(tilt, azimuth, 0.5, inverter)
 
 
 def _fence(values: Floats) -> Arrays:
     """The second value is the back's yield over the front's; above 1, the sides change places."""
-    azimuth, back = values.clip([-360, 0.4], [360, 2.5]).tolist()
+    azimuth, back = values.clip([_EAST[0], 0.4], [_EAST[1], 2.5]).tolist()
     if back > 1:
-        return _fence(np.array([azimuth % 360 - 180, 1 / back]))
+        azimuth += 180
+        back = 1 / back
     return (Array(1.0, 90.0, round(azimuth % 360, 1), bifaciality=round(back, 2)),)
 
 
@@ -152,7 +154,7 @@ def other_mounts(latitude: float) -> list[Mount]:
             "two faces", _two_faces, [(t, a, 0.5) for t in (25, 50) for a in ridges], (10, 15, 0.1)
         ),
         Mount("two inverters", _two_inverters, [(45, a, 0.45) for a in ridges], (15, 15, 0.1)),
-        Mount("fence", _fence, [(azimuth, 1) for azimuth in (0, *ridges)], (12, 0.2)),
+        Mount("fence", _fence, [(azimuth, 1) for azimuth in ridges], (12, 0.2)),
         Mount("single-axis", _single_axis, axes),
         Mount("dual-axis", lambda _: (Array(1.0, 0.0, 180.0, tracker="dual-axis"),), [()]),
     ]

@@ -30,6 +30,7 @@ _MOUNT_MARGIN = 0.03
 _HORIZON_MARGIN = 0.03
 _DISPROOF_MARGIN = 0.05  # against what the owner wrote
 _MARGIN_ON_ONE_DAY = 0.25  # on top of each; it falls with the root of the days
+_LEAST_FACE = 0.18  # of the energy
 _FEWEST_DAYS = 5
 _WORTH_REFINING = 0.15  # a first fit that is further behind the best does not catch up
 _PLAIN_KINDS = ("plane", "given")
@@ -64,11 +65,19 @@ def recognise(site: Site, evidence: Evidence | None) -> Plant:
     others = [refined(evidence, f) if f.mount.steps and f.misfit < reach else f for f in others]
     # A shadow at noon passes for two faces, so the plain mounts get their horizon in any case.
     shaded = [_shaded(evidence, fit) for fit in (*plain, min(others, key=cost))]
-    best = min(plain + others + shaded, key=cost)
+    best = min((fit for fit in plain + others + shaded if _is_seen(evidence, fit)), key=cost)
     if best.mount.kind != "given":
         return Plant(best.mount.kind, best.arrays, best.misfit)
     arrays = behind(site.arrays, best.horizon) if best.horizon else site.arrays
     return Plant("given", arrays, best.misfit)
+
+
+def _is_seen(evidence: Evidence, fit: Fit) -> bool:
+    """A face that the sun has hardly reached is only a way to say "more diffuse light"."""
+    if fit.mount.kind in _PLAIN_KINDS:
+        return True
+    energies = [array.peak_kw * evidence.power([array]).sum() for array in fit.arrays]
+    return bool(min(energies) >= _LEAST_FACE * sum(energies))
 
 
 def _handicap(fit: Fit, days: int, is_described: bool) -> float:

@@ -28,7 +28,7 @@ def behind(arrays: Sequence[Array], horizon: Horizon) -> tuple[Array, ...]:
 def fit_horizon(evidence: Evidence, arrays: Sequence[Array]) -> Horizon:
     """One for all the arrays; empty if no shadow helps."""
     sunny = evidence.power(behind(arrays, ()))
-    shaded = evidence.power(behind(arrays, _ALL_HIDDEN))
+    shaded = np.minimum(evidence.power(behind(arrays, _ALL_HIDDEN)), sunny)
     azimuth, elevation = evidence.sky.sun_path
     sectors = (azimuth // _SECTOR_DEGREES).astype(int) % _SECTORS
     rows = np.arange(len(sunny))
@@ -57,7 +57,10 @@ def fit_horizon(evidence: Evidence, arrays: Sequence[Array]) -> Horizon:
             steps = improved(steps)
         found.append(steps)
     best = min(found, key=lambda steps: evidence.misfit_of_power(power_behind(steps)))
-    return _points(_HEIGHTS[best])
+    # Nothing is claimed where the sun has not yet been seen anywhere near so low.
+    lowest_sun = np.full(_SECTORS, 90.0)
+    np.minimum.at(lowest_sun, sectors, elevation)
+    return _points(np.where(_HEIGHTS[best] > lowest_sun - _SECTOR_DEGREES, _HEIGHTS[best], 0))
 
 
 def _cheapest_outline(costs: Floats) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 
 from edge_runtime.core.array_types import Bools, Floats
 from edge_runtime.core.times import HOUR
-from trainer.learning.knots import KNOTS, MEDIAN, SCORES, pinball_slope
+from trainer.learning.knots import KNOTS, MEDIAN, SCORES, knot_loss, pinball_slope, stretching
 from trainer.learning.network import Network, Plan, mean_network, train_networks
 from trainer.learning.rows import Rows
 from trainer.plant.geometry import best_factor
@@ -23,6 +23,8 @@ _HALF_TRUSTED_DAYS = 1.5  # against the nameplate's level
 _HALF_CLEAR_DAYS = 10  # for the level of clear hours, against that of typical ones
 _MOST_CLEAR_WEIGHT = 0.75
 _HALF_ADAPTED_DAYS = 130  # against the pooled errors
+_HALF_SPREAD_DAYS = 30  # for their width alone
+_SPREADS = np.geomspace(0.3, 1.5, 15)
 _FEWEST_ADAPTING_DAYS = 7
 _LEVEL_HALF_LIFE_DAYS = 90
 _OLDEST_WEIGHT = 0.05
@@ -45,6 +47,8 @@ class Physical:
     level_error: Floats
     """The standard deviation of the level, relative to it, shape (17,)."""
     pooled: Pooled
+    spread: float = 1.0
+    """The width of the plant's errors over that of the pooled ones."""
 
     def predict(self, matrix: Floats) -> Floats:
         """Shares of capacity without snow, shape (rows, 17), from the physical features."""
@@ -85,11 +89,22 @@ def fit_physical(
     for other, chance in ((start.level, 1 - trust), (measured, trust)):
         variance += chance * np.maximum(np.sign(SCORES) * (other / level - 1), 0) ** 2
     network = start.network
+    spread = 1.0
     if seed is not None and rows.days >= _FEWEST_ADAPTING_DAYS:
         own = _own_network(rows, level, seed)
+        spread = _spread(rows, network)
+        network = network.mapped(stretching(spread))
         share = rows.days / (rows.days + _HALF_ADAPTED_DAYS)
         network = mean_network([network, own], [1 - share, share]).rounded()
-    return Physical(network, level, trust, np.sqrt(variance), pooled)
+    return Physical(network, level, trust, np.sqrt(variance), pooled, spread)
+
+
+def _spread(rows: Rows, network: Network) -> float:
+    """How wide this plant's errors are beside the pooled ones, as far as its days prove it."""
+    knots = network.predict(ratio_inputs(rows.matrix)) * clear_size(rows.matrix)[:, None]
+    knots *= best_factor(knots[:, MEDIAN], rows.share, 0.5)
+    best = min(_SPREADS, key=lambda one: knot_loss(knots @ stretching(one), rows.share).mean())
+    return float(best ** (rows.days / (rows.days + _HALF_SPREAD_DAYS)))
 
 
 def _own_network(rows: Rows, level: float, seed: int) -> Network:

@@ -14,6 +14,7 @@ _DEGREES_PER_HOUR = 15
 _LOWEST_LATITUDE = 15  # nearer to the equator, a roof may face either way
 _LEAST_TILT = 10
 _NEAR_THE_POLE = 60  # degrees of azimuth
+_UPRIGHT = 60  # from this tilt on, the back of a bifacial module sees the sun
 _LARGEST_ROOF_KW = 250  # and the smallest plant has about as many watts
 
 
@@ -23,11 +24,15 @@ def description_findings(site: Site) -> Iterator[Finding]:
             yield Finding("warning", doubt)
 
 
-def zone_doubt(place: Place, timezone: str) -> str | None:
-    """None if the zone's clock fits the longitude, or belongs to no place."""
+def winter_offset_s(timezone: str) -> float:
     zone = time_zone(timezone)
     offsets = (datetime(2025, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
-    zone_hours = min(offsets).total_seconds() / HOUR
+    return min(offsets).total_seconds()
+
+
+def zone_doubt(place: Place, timezone: str) -> str | None:
+    """None if the zone's clock fits the longitude, or belongs to no place."""
+    zone_hours = winter_offset_s(timezone) / HOUR
 
     def noon_at(longitude: float) -> float:
         return (12 + zone_hours - longitude / _DEGREES_PER_HOUR) % 24
@@ -54,7 +59,7 @@ def pole_doubt(place: Place, arrays: Sequence[Array]) -> str | None:
         tilted = (a for a in arrays if a.tilt >= _LEAST_TILT and a.tracker != "dual-axis")
         return [a for a in tilted if abs((a.azimuth - azimuth + 180) % 360 - 180) <= _NEAR_THE_POLE]
 
-    away = [array for array in facing(pole) if not array.bifaciality or array.tilt < 60]
+    away = [array for array in facing(pole) if not array.bifaciality or array.tilt < _UPRIGHT]
     if abs(place.latitude) < _LOWEST_LATITUDE or not away or facing(equator):
         return None
     name, other = ("north", "south") if pole == 0 else ("south", "north")

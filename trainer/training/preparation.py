@@ -18,6 +18,7 @@ from trainer.checks.screening import Screening, screen_power
 from trainer.data.dataset import Dataset
 from trainer.reading.weather import ARCHIVED
 from trainer.recipes.base import TrainingSet
+from trainer.soundness.description import description_findings
 from trainer.soundness.finding import Finding, errors_in
 from trainer.soundness.weather import screen_weather
 from trainer.training.hindcast import learn_stand_ins
@@ -46,7 +47,9 @@ class Prepared(NamedTuple):
 def prepare(data: Dataset, fewest_days: int = FEWEST_DAYS) -> Prepared:
     site = data.site
     power = data.power
-    findings = list(screen_weather(site, data.weather)) if data.weather.grid.size else []
+    findings = list(description_findings(site))
+    if data.weather.grid.size:
+        findings += screen_weather(site, data.weather)
     refuse_errors(findings)
     span = power.grid.start - DAY, power.grid.end + DAY
     if not data.weather.between(*span).grid.size or np.isnan(power.power_kw).all():

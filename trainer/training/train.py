@@ -26,12 +26,13 @@ from trainer.recipes.default.fit import fit_default, without_data
 from trainer.recipes.default.learned import FULL, LIGHT, Ensemble
 from trainer.recipes.paper.model import fit_paper
 from trainer.site_file import Site
+from trainer.soundness.description import description_findings
 from trainer.soundness.finding import Finding
 from trainer.training.card import describe_training, make_card
 from trainer.training.climate import fit_climate
 from trainer.training.copula import TYPICAL
 from trainer.training.preparation import Prepared, TooLittleHistory, prepare
-from trainer.training.self_test import SelfTest, held_out_span, try_twin
+from trainer.training.self_test.twin import SelfTest, held_out_span, try_twin
 
 _TOLERANCE = 1e-4  # of capacity; the graph computes in 32 bits
 _VERIFIED_ROWS = 2000
@@ -63,8 +64,9 @@ def train(data: Dataset, options: Options | None = None) -> Trained:
         except TooLittleHistory:
             if not needs_no_data:
                 raise
-            findings = [no_data_finding(data.power.grid, data.weather.grid)]
-            return train_without_data(site, options)._replace(findings=findings)
+            trained = train_without_data(site, options)
+            trained.findings.append(no_data_finding(data.power.grid, data.weather.grid))
+            return trained
         test = _self_test(data, prepared, options) if options.hold_out else None
         options.progress(f"training on all {prepared.training_set.days} days")
         return _fit(site, prepared, options, FULL, test)
@@ -76,16 +78,17 @@ def train_without_data(site: Site, options: Options) -> Trained:
     card = make_card(site, fitted, training, None, options.pooled.copula)
     grid = Grid(0, 37 * HOUR, 240, site.place)  # a year's hours and seasons, to verify the graph on
     weather = Weather(grid, {"ghi": clear_ghi(grid) * np.resize([0.2, 0.6, 1.0], grid.size)})
-    return _verified(card, fitted, weather, [])
+    return _verified(card, fitted, weather, list(description_findings(site)))
 
 
 def _self_test(data: Dataset, prepared: Prepared, options: Options) -> SelfTest | None:
     if (span := held_out_span(prepared)) is None:
         return None
-    start, end = span
+    start = span[0]
     options.progress(f"training a twin on the days before {format_time(start)[:10]}, to score it")
-    twin = _fit(data.site, prepare(data.until(start), fewest_days=1), options, LIGHT, None)
-    return try_twin(twin.model, data, prepared, start, end)
+    earlier = prepare(data.until(start), fewest_days=1)
+    twin = _fit(data.site, earlier, options, LIGHT, None)
+    return try_twin(twin.model, earlier.screening, data, prepared, span)
 
 
 def _fit(
@@ -93,6 +96,8 @@ def _fit(
 ) -> Trained:
     settings = site.model
     training_set = prepared.training_set
+    if test and test.open_change > training_set.open_change:
+        training_set = replace(training_set, open_change=test.open_change)
 
     def progress(text: str) -> None:
         options.progress(f"  {text}")

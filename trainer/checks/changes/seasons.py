@@ -1,5 +1,6 @@
 """Whether a step in yield is the plant's own: it comes with the season, or shade explains it."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal
 
@@ -18,6 +19,7 @@ _FEWEST_DAYS = 8
 _LEAST_ECHO = 0.5  # of a step's size, in the same direction, makes it a season's
 _BRIGHT = 0.8  # the quantile of days that stands for a clear one; shadows show on those
 _LEAST_AGREEMENT = 0.4  # of a step's size must show beside the weather
+_HIGHEST_SHADOW = math.sin(math.radians(40))
 _JUDGED = 45 * DAY
 # In log loss. Chosen on the simulated catalogue.
 _STEP_MARGIN = 0.02
@@ -50,6 +52,15 @@ def _is_the_weathers(evidence: Evidence, arrays: Sequence[Array], size: float) -
     return bool(np.log(after[0] / before[0]) / size < _LEAST_AGREEMENT)
 
 
+def _moves_with_a_low_sun(survey: Survey, time: int, size: float) -> bool:
+    grid = survey.grid
+    before, after = (
+        grid.sun[2][grid.row(first) : grid.row(first + _REACH)].max(initial=0)
+        for first in (time - _REACH, time + _REACH // 2)
+    )
+    return bool(min(before, after) < _HIGHEST_SHADOW and (after - before) * size > 0)
+
+
 def likelier_cause(
     survey: Survey, time: int, size: float, span: tuple[int, int]
 ) -> Literal["step", "plant", "either"]:
@@ -62,6 +73,8 @@ def likelier_cause(
     near = (max(time - _JUDGED, span[0]) <= starts) & (starts < min(time + _JUDGED, span[1]))
     if (evidence := survey.evidence(near)) is None:
         return "either"
+    if evidence.is_clear.all() and _moves_with_a_low_sun(survey, time, size):
+        return "either"  # without weather, no dull day can speak
     arrays = survey.days.arrays
     first_day = survey.grid.solar_days[survey.grid.row(time)]
     as_step = evidence.with_periods((evidence.day >= first_day).astype(int))

@@ -21,7 +21,9 @@ _UNSEEN_SEASON = 0.12
 _PER_CHANGE_OF_NOON = 0.4  # more of it, for each relative change of the noon sun's height
 _SNOW_SLID_OFF = 0.7  # of the power without snow
 _DISAGREEMENT = 0.5  # of the gap between the plant's own median and the prior's
-_OPEN_CHANGE = 0.6  # of its log, so that P10 to P90 reaches from between both levels to either
+# Of the way to the other level, after a change that may not last. P90 then passes that level.
+_TO_THE_HIGHER_LEVEL = 0.85
+_TO_THE_LOWER_LEVEL = 0.6
 _LOWEST_TRAINED_NOON = 0.2  # sine; a polar winter must not make every later noon a huge change
 _SECONDS_PER_DEGREE = 240
 
@@ -36,7 +38,9 @@ class Uncertainty:
     """From the season's sine and cosine to the change of noon since training, shape (2, 1)."""
     noon_offset: float
     open_change: float = 0.0
-    """The standard deviation, relative to the median, from a change that may or may not last."""
+    """The size, as a log, of a change in yield that may or may not last."""
+    spread: float = 1.0
+    """Below 1 for a plant that follows physics more closely than most. It surprises less, too."""
 
     def variance(
         self, matrix: Floats, median: Floats, unseen: Floats, gap: Floats, bare: Floats
@@ -51,10 +55,12 @@ class Uncertainty:
         season = _UNSEEN_SEASON + np.maximum(
             noon_change * (_PER_CHANGE_OF_NOON * np.sign(SCORES)), 0
         )
-        relative = unseen * self.level**2 + self.trust * (unseen * season) ** 2
+        relative = unseen * self.level**2 + self.trust * self.spread**2 * (unseen * season) ** 2
         if self.open_change:
-            relative = relative + self.open_change**2
-        disagreement = unseen * (_DISAGREEMENT * gap) ** 2
+            higher = _TO_THE_HIGHER_LEVEL * np.expm1(self.open_change)
+            lower = _TO_THE_LOWER_LEVEL * np.expm1(-self.open_change)
+            relative = relative + np.where(SCORES > 0, higher, lower) ** 2
+        disagreement = unseen * (_DISAGREEMENT * self.spread * gap) ** 2
         slid_off = (snow_presence(matrix)[:, None] * bare) ** 2 * np.where(
             SCORES > 0, _SNOW_SLID_OFF**2, 0
         )
@@ -81,5 +87,6 @@ def fit_uncertainty(
         physical.trust,
         slopes / trained,
         mean / trained - 1,
-        _OPEN_CHANGE * open_change,
+        open_change,
+        min(physical.spread, 1.0),
     )

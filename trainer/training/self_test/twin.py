@@ -16,6 +16,7 @@ from edge_runtime.core.times import DAY, format_time
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.core.weather.variables import SOLAR
 from trainer.checks.amount import usable_days
+from trainer.checks.screening import Screening
 from trainer.data.dataset import Dataset
 from trainer.learning.metrics import Metrics, measure
 from trainer.soundness.finding import Finding
@@ -23,6 +24,7 @@ from trainer.training.copula import fit_copula
 from trainer.training.hindcast import Prediction, predict
 from trainer.training.persistence import fit_persistence
 from trainer.training.preparation import Prepared
+from trainer.training.self_test.repairs import wrong_repairs
 
 FAILED = "the model failed its own test"
 FEWEST_TESTED_DAYS = 15
@@ -40,6 +42,8 @@ class SelfTest(NamedTuple):
     findings: list[Finding]
     nowcast: tuple[Persistence, ...] = ()
     missing_costs: dict[str, float] = {}
+    open_change: float = 0.0
+    """The size, as a log, of a rescaling that the test contradicts."""
 
 
 def held_out_span(prepared: Prepared) -> tuple[int, int] | None:
@@ -77,7 +81,14 @@ def _missing_costs(
     }
 
 
-def try_twin(twin: Model, data: Dataset, prepared: Prepared, start: int, end: int) -> SelfTest:
+def try_twin(
+    twin: Model,
+    twins_screening: Screening,
+    data: Dataset,
+    prepared: Prepared,
+    span: tuple[int, int],
+) -> SelfTest:
+    start, end = span
     capacity = data.site.capacity_kw
     forecast = predict(twin, data.weather, start, end)
     grid, quantiles, _ = forecast
@@ -92,6 +103,9 @@ def try_twin(twin: Model, data: Dataset, prepared: Prepared, start: int, end: in
     scores = Scores(
         format_time(start), format_time(last), *_figures(every), every.days, *_figures(sound)
     )
+    if wrong := list(wrong_repairs(data, prepared.screening, twins_screening, forecast)):
+        findings = [Finding("warning", f"{FAILED}: {repair.cause}") for repair in wrong]
+        return SelfTest(scores, None, findings, open_change=max(repair.change for repair in wrong))
     if cause := failure_cause(every, sound, prepared.findings):
         text = (
             f"{FAILED}: on the last {every.days} days, P10 to P90 held only "
@@ -122,7 +136,10 @@ def failure_cause(every: Metrics, sound: Metrics, findings: Sequence[Finding]) -
     if changes := [
         f.text.split(";")[0] for f in findings if f.text.startswith("the yield changed")
     ]:
-        return f"{changes[-1]}. A model that has seen the days since then knows the new level"
+        return (
+            f"{changes[-1]}. A model that has seen the days since then knows the new level; if the "
+            "plant did not change, set yield_changes = [] in [power]"
+        )
     below = sound.reliability_pct[P50]
     if below > _LOPSIDED_PCT:
         return "the plant gave less than before: look for snow, dirt, shade or a dead string"

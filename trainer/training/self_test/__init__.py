@@ -1,0 +1,1 @@
+"""A model's test on its most recent days."""
