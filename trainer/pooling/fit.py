@@ -24,7 +24,7 @@ from trainer.learning.knots import KNOTS, MEDIAN, TO_LEVELS, knot_loss, pinball_
 from trainer.learning.network import Network, Plan, train_networks
 from trainer.learning.rows import Rows
 from trainer.plant.geometry import fit_arrays
-from trainer.pooling.real_plants import CREDIT, PLANTS, Plant
+from trainer.pooling.real_plants import CREDIT, PLANTS, STAND_INS, Plant
 from trainer.prior.physical import clear_level
 from trainer.prior.physical_features import DAYLIGHT, clear_size, physical_features, ratio_inputs
 from trainer.prior.pooled import Nameplate, Pooled
@@ -32,11 +32,13 @@ from trainer.prior.snow_factor import SnowFactor, fit_snow_factor, snow_presence
 from trainer.training.copula import fit_copula
 from trainer.training.preparation import prepare
 
+TEACHERS = (*(p for p in PLANTS if p.winter or p.weather == "forecast"), *STAND_INS)
 _GEFCOM_SCORED_FROM = parse_time("2013-07-01")
 _LEAST_COVERAGE = 0.76  # not 0.8: one nameplate in eight is so far off that no band holds it
 _SHORTFALL_COST = 5  # in log loss, for each unit of coverage below that
 _INPUT_NOISE = 0.05  # standard deviations; little, as there are years of rows
 _LEAST_SNOW = 0.05  # of `snow_presence`; drier rows say nothing about snow
+_STAND_IN_REGIONS = 2  # their seven climates weigh as much as the real plants together
 _PLAN = Plan(members=2, units=16, steps=2500, rate=0.01, decay=0.03)
 
 
@@ -74,18 +76,20 @@ def gather(plant: Plant, folder: Path) -> Evidence:
 def fit_pooled(evidence: Sequence[Evidence]) -> Pooled:
     """Only true day-ahead forecasts set the bands' width. Any weather teaches snow."""
     ahead = [e for e in evidence if e.plant.weather == "forecast" and e.plant.nameplate]
+    plants = [e for e in ahead if e.plant not in STAND_INS]
     with threadpool_limits(1):
         network = _fit_network(ahead)
-        nameplate = _fit_nameplate(ahead, network)
+        nameplate = _fit_nameplate(plants, network)
         snow = _fit_snow([e for e in evidence if e.plant.winter], network)
-        copula = _fit_mean_copula(ahead, network, nameplate)
+        copula = _fit_mean_copula(plants, network, nameplate)
     a, b, c, d = (layer.astype(float).round(4).tolist() for layer in network)
     return Pooled(CREDIT, [e.plant.name for e in evidence], (a, b, c, d), nameplate, snow, copula)
 
 
 def _weight(one: Evidence, among: Sequence[Evidence]) -> float:
     """Of each row, so that every region counts the same."""
-    return 1 / len(one.rows.share) / sum(e.plant.region == one.plant.region for e in among)
+    regions = _STAND_IN_REGIONS if one.plant in STAND_INS else 1
+    return regions / len(one.rows.share) / sum(e.plant.region == one.plant.region for e in among)
 
 
 def _knots(one: Evidence, network: Network) -> Floats:
@@ -151,6 +155,6 @@ def _fit_mean_copula(plants: Sequence[Evidence], network: Network, nameplate: Na
 
 if __name__ == "__main__":
     folder, output = map(Path, sys.argv[1:])
-    pooled = fit_pooled([gather(p, folder) for p in PLANTS if p.winter or p.weather == "forecast"])
+    pooled = fit_pooled([gather(plant, folder) for plant in TEACHERS])
     write_atomically(output, msgspec.json.encode(pooled) + b"\n")
     print(pooled.nameplate, pooled.snow, pooled.copula, sep="\n")

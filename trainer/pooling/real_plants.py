@@ -11,7 +11,8 @@ from trainer.data.dataset import Dataset, load_dataset
 
 CREDIT = (
     "Fitted to GEFCom2014 (Hong et al., Int. J. Forecasting 32(3), 2016) and PVOD (Yao et al., "
-    "Solar Energy 230, 2021). Snow: ANEO and Meteomatics, for NTNU (Trondheim); Jurgis1997 "
+    "Solar Energy 230, 2021). Weather errors also: SURFRAD and ECMWF (Yang et al., 2022, "
+    "doi:10.1016/j.solener.2021.12.011; CC BY 4.0). Snow: ANEO and Meteomatics, for NTNU (Trondheim); Jurgis1997 "
     "(Vilnius); Michael Grün, Montanuniversität Leoben, and GeoSphere Austria (Leoben)."
 )
 
@@ -68,3 +69,10 @@ PLANTS = (
     # The nameplate does not state the modules' bifaciality; 0.8 is usual.
     Plant("plants/foulum-vertical", "Foulum", "measured", Array(44.4, 90, 276, bifaciality=0.8)),
 )
+HELD_OUT = Plant("plants/rodri", "Spain", "analysis")
+"""No setting has been chosen with its data in view."""
+STAND_INS = tuple(
+    Plant(f"pyranometers/surfrad-{station}", "United States", "forecast", Array(1, 0, 180))
+    for station in ("bon", "dra", "fpk", "gwn", "psu", "sxf", "tbl")
+)
+"""Not plants: measured irradiance as a flat array. They show the weather's errors, and no more."""

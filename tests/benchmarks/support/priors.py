@@ -3,8 +3,8 @@
 from functools import cache
 
 from tests.support.base import DATA
-from trainer.pooling.fit import fit_pooled, gather
-from trainer.pooling.real_plants import PLANTS
+from trainer.pooling.fit import TEACHERS, fit_pooled, gather
+from trainer.pooling.real_plants import HELD_OUT, PLANTS, STAND_INS
 from trainer.prior.pooled import shipped
 
 RATED = [plant for plant in PLANTS if plant.nameplate]
@@ -12,7 +12,7 @@ RATED = [plant for plant in PLANTS if plant.nameplate]
 
 @cache
 def _evidence():
-    return [gather(p, DATA) for p in PLANTS if p.winter or p.weather == "forecast"]
+    return [gather(plant, DATA) for plant in TEACHERS]
 
 
 def priors():
@@ -27,9 +27,12 @@ def priors():
         )
 
     regions = {plant.region: plant for plant in RATED if plant.weather == "forecast"}
-    return {plant.name: without(plant, False) for plant in PLANTS} | {
-        region: without(plant, True) for region, plant in regions.items()
-    }
+    own = {plant.name: shipped() for plant in (*PLANTS, HELD_OUT, *STAND_INS)}
+    return (
+        own
+        | {plant.name: without(plant, False) for plant in TEACHERS}
+        | {region: without(plant, True) for region, plant in regions.items()}
+    )
 
 
 @cache
