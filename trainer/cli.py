@@ -3,6 +3,7 @@
 import glob
 import os
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, get_args
@@ -207,12 +208,14 @@ def evaluate(
     from trainer.backtest.page import report_page
     from trainer.backtest.results import summarise
     from trainer.backtest.run import backtest
+    from trainer.backtest.weather_models import compare_models, comparison_table
     from trainer.data.dataset import load_dataset
 
     data = load_dataset(site_file)
     with blame(site_file):
         tested, findings = backtest(data, months, _progress, jobs or -1)
-    results = summarise(data.site, tested, findings)
+        models = compare_models(data, site_file.parent, tested, _progress, jobs or -1)
+    results = replace(summarise(data.site, tested, findings), weather_models=models)
     page = output or Path()
     if page.suffix not in (".html", ".json"):
         page /= f"{escape(data.site.name)}-report.html"
@@ -220,6 +223,8 @@ def evaluate(
     write_atomically(page, report_page(data.site, results, tested, data.weather.source).encode())
     write_atomically(figures, msgspec.json.format(msgspec.json.encode(results)))
     print("Pinball loss in % of capacity", text_table(results.table()), "", sep="\n")
+    if models:
+        print(text_table(comparison_table(models)), end="\n\n")
     print(*results.verdict, f"wrote {page} and {figures}", sep="\n")
 
 
@@ -291,7 +296,7 @@ def fetch_weather(
     base_url: Annotated[str | None, typer.Option(envvar="OPEN_METEO_BASE_URL")] = None,
     api_key_file: Annotated[str | None, typer.Option(help="Or set OPEN_METEO_API_KEY.")] = None,
     timeout: Annotated[float, typer.Option(min=0.1, help="Seconds per request.")] = 60,
-    model: Annotated[str | None, typer.Option(help="A weather model, like icon_seamless.")] = None,
+    model: Annotated[str | None, typer.Option(help="Weather models, with commas.")] = None,
     archives: Annotated[bool, typer.Option(help="Use the older archives before 2024.")] = True,
 ) -> None:
     """Download Open-Meteo's archived day-ahead forecasts for the span of the power data."""

@@ -151,7 +151,7 @@ def summary(trained: Trained, site: Site, output: Path) -> Iterator[str]:
     if card.format > PLAIN_FORMAT:
         yield "this is more than a plain roof, so the device needs nnqf-edge 0.2.0 or later"
     if card.weather_source:
-        yield f"trained for weather from {card.weather_source}"
+        yield f"trained for weather from {card.trained_source}"
     optional = [name for name in card.optional_variables if name != SNOW_STORE]
     where_given = f"; where given, {', '.join(optional)}" if optional else ""
     yield f"weather: {', '.join(card.variables)}{where_given}"

@@ -11,7 +11,7 @@ import msgspec
 from edge_runtime.core.escaping import check_name
 from edge_runtime.core.grid import Place
 from edge_runtime.core.plant.array import Array, peak_kw
-from edge_runtime.core.providers.open_meteo import WeatherModel
+from edge_runtime.core.providers.weather_models import ModelSetting
 from edge_runtime.core.times import MINUTE, local_midnight, parse_time, time_zone
 from edge_runtime.core.weather.stamped import Label
 from edge_runtime.errors import InputError, blame
@@ -68,7 +68,7 @@ class WeatherColumn(Table, frozen=True, kw_only=True):
 class WeatherSource(Source, frozen=True, kw_only=True):
     files: list[str] | str = []
     variables: dict[str, WeatherColumn] = {}
-    model: WeatherModel | None = None
+    model: ModelSetting = None
     archive_files: list[str] | str = []
 
 

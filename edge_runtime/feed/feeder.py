@@ -12,11 +12,18 @@ from edge_runtime.core.forecasting.forecast import read_weather
 from edge_runtime.core.plant.snow import SNOW_STORE, with_snow_store
 from edge_runtime.core.providers import native
 from edge_runtime.core.providers.decode import decode_message
-from edge_runtime.core.providers.open_meteo import DEFAULT_MODEL, SOURCE
-from edge_runtime.core.times import DAY, HOUR, MINUTE
+from edge_runtime.core.providers.weather_models import DEFAULT_MODEL, models_in, source_of
+from edge_runtime.core.times import DAY, MINUTE
 from edge_runtime.errors import InputError
-from edge_runtime.feed.open_meteo_api import Api, TryLater
+from edge_runtime.feed.open_meteo_api import (
+    FREE_CALLS_PER_DAY,
+    FREE_CALLS_PER_MINUTE,
+    Api,
+    TryLater,
+    calls_of,
+)
 from edge_runtime.feed.polls import Poll, polls_of
+from edge_runtime.feed.span import Span, local_span
 from edge_runtime.mqtt.link import Link
 from edge_runtime.mqtt.message import Message
 from edge_runtime.mqtt.outbox import Outbox
@@ -28,6 +35,7 @@ from edge_runtime.system.systemd import Notifier
 
 log = logging.getLogger(__name__)
 _BETWEEN_REQUESTS_S = 0.25
+_LONGEST_PACE_S = 2.0  # a longer pause is the service's refusal
 _SNOW_DAYS = 14
 _NEEDS_S = 2.0
 _FIRST_RETRY_S = 2.0
@@ -52,6 +60,7 @@ class Feeder:
         )
         self._quiet_until = 0.0
         self._changes = 0
+        self._is_over_limit = False
 
     def will(self) -> None:
         return None
@@ -109,7 +118,7 @@ class Feeder:
         """True if every site's weather was fetched and handed to the broker."""
         self._hear_the_needs()
         for poll in self._polls:
-            if self._quiet_until - time.monotonic() > _BETWEEN_REQUESTS_S:
+            if self._quiet_until - time.monotonic() > _LONGEST_PACE_S:
                 return False
             time.sleep(max(self._quiet_until - time.monotonic(), 0))
             self._poll(poll)
@@ -137,8 +146,10 @@ class Feeder:
         feed = self._device.feed
         pause_s = _BETWEEN_REQUESTS_S
         wait_s = feed.interval_minutes * MINUTE
+        now = int(time.time())
+        span = local_span(now, feed.forecast_days, {card.timezone for card in poll.cards.values()})
         try:
-            self._outbox.put([Message(poll.topic, self._fetch(poll))])
+            self._outbox.put([Message(poll.topic, self._fetch(poll, now, span))])
         except (TryLater, InputError) as error:
             first_s = _FIRST_RETRY_S if isinstance(error, TryLater) else _REFUSED_RETRY_S
             pause_s = max(pause_s, error.wait_s if isinstance(error, TryLater) else 0.0)
@@ -148,28 +159,43 @@ class Feeder:
         else:
             poll.failures = 0
             log.info("%s: fetched", poll.topic)
+            wait_s = min(wait_s, span.next_midnight - now + 1)
+            pause_s = max(pause_s, self._pace_s(poll))
         poll.due = time.monotonic() + wait_s
         self._quiet_until = time.monotonic() + pause_s
 
-    def _fetch(self, poll: Poll) -> bytes:
+    def _pace_s(self, poll: Poll) -> float:
+        """The pause that keeps the free service's limits. Warns once if no pause can."""
+        feed = self._device.feed
+        if self._api.key or feed.base_url:
+            return 0.0
+        daily = sum(one.calls for one in self._polls) * DAY / MINUTE / feed.interval_minutes
+        if daily > FREE_CALLS_PER_DAY and not self._is_over_limit:
+            log.warning(
+                "these sites and weather models make over %d calls a day, which is Open-Meteo's "
+                "free limit; raise interval_minutes, name fewer models, or get an API key",
+                FREE_CALLS_PER_DAY,
+            )
+        self._is_over_limit = daily > FREE_CALLS_PER_DAY
+        return poll.calls * MINUTE / FREE_CALLS_PER_MINUTE
+
+    def _fetch(self, poll: Poll, now: int, span: Span) -> bytes:
         """Dated, so that a retained copy shows its age, and only if the runtime would accept it."""
         poll.read_cards_again()
         names, trained_on = poll.asked = poll.question()
         card = poll.card
-        days = self._device.feed.forecast_days
-        now = int(time.time())
-        past_days = _SNOW_DAYS if "snowfall" in names else 1
-        model = self._device.feed.model or trained_on or DEFAULT_MODEL
+        models = models_in(self._device.feed.model) or trained_on or (DEFAULT_MODEL,)
+        has_snow = "snowfall" in names
+        past_days = _SNOW_DAYS if has_snow else span.past_days
+        poll.calls = calls_of(len(names), len(models), past_days + span.forecast_days)
         response = self._api.hourly(
-            card.place, names, model, past_days=past_days, forecast_days=days
+            card.place, names, models, past_days=past_days, forecast_days=span.forecast_days
         )
-        weather = decode_message(response, card.place)
-        if past_days > 1:  # so that a device on its first day knows of last week's snow
+        weather = decode_message(response, card.place, models)
+        if has_snow:  # so that a device on its first day knows of last week's snow
             store_cm = with_snow_store(weather).get(SNOW_STORE).round(2)
             weather = replace(weather, variables=weather.variables | {SNOW_STORE: store_cm})
-            weather = weather.rows(
-                weather.grid.row(now - now % DAY - DAY - HOUR), weather.grid.size
-            )
-        message = native.encode(replace(weather, issued_at=now, source=f"{SOURCE}/{model}"))
+        weather = weather.between(span.start, span.end)
+        message = native.encode(replace(weather, issued_at=now, source=source_of(models)))
         read_weather(message, card)
         return message

@@ -4,7 +4,7 @@ import http.client
 import time
 import urllib.error
 import urllib.request
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
@@ -14,12 +14,15 @@ from urllib.parse import quote_plus, urlencode, urlsplit
 import msgspec
 
 from edge_runtime.core.grid import Place
-from edge_runtime.core.providers.open_meteo import DEFAULT_MODEL, NAMES, WIND_DIRECTION
+from edge_runtime.core.providers.open_meteo import NAMES, WIND_DIRECTION
+from edge_runtime.core.providers.weather_models import DEFAULT_MODEL
 from edge_runtime.core.times import DAY, HOUR, MINUTE
 from edge_runtime.errors import InputError
 
 _MOST_BYTES = 5_000_000
 _OVERLOADED = b"Unexpected error while streaming data"
+FREE_CALLS_PER_DAY = 10_000
+FREE_CALLS_PER_MINUTE = 600
 USUAL_VARIABLES = (
     "ghi",
     "dni",
@@ -62,6 +65,11 @@ def provider_names(variables: Iterable[str]) -> tuple[list[str], list[str]]:
     return list(dict.fromkeys(names)), lacking
 
 
+def calls_of(variables: int, models: int, days: int) -> float:
+    """As how many calls Open-Meteo counts a request."""
+    return max(1, variables * max(models, 1) / 10 * max(1, days / 14))
+
+
 @dataclass(frozen=True)
 class Api:
     url: str
@@ -83,11 +91,11 @@ class Api:
         return cls(base.rstrip("/").removesuffix("/v1/forecast") + path, key, timeout_s)
 
     def hourly(
-        self, place: Place, names: list[str], model: str = DEFAULT_MODEL, **span: object
+        self, place: Place, names: list[str], models: Sequence[str] = (), **span: object
     ) -> bytes:
         query = {**place._asdict(), "hourly": ",".join(names), "timezone": "GMT", **span}
-        if model != DEFAULT_MODEL:
-            query["models"] = model
+        if models and tuple(models) != (DEFAULT_MODEL,):
+            query["models"] = ",".join(models)
         if self.key:
             query["apikey"] = self.key
         request = urllib.request.Request(

@@ -27,7 +27,9 @@ class Poll:
     """By site. The service tells of a pushed model, as the feed cannot read its state."""
     due: float = 0.0
     failures: int = 0
-    asked: tuple[list[str], str | None] | None = None
+    calls: float = 1.0
+    """What its last request counted as."""
+    asked: tuple[list[str], tuple[str, ...]] | None = None
 
     @property
     def card(self) -> Card:
@@ -43,8 +45,8 @@ class Poll:
             with contextlib.suppress(InputError):
                 self.cards[file] = load_card(file)
 
-    def question(self) -> tuple[list[str], str | None]:
-        """Open-Meteo's names, and its weather model."""
+    def question(self) -> tuple[list[str], tuple[str, ...]]:
+        """Open-Meteo's names, and its weather models."""
         variables: list[str] = []
         models = []
         for card in self.cards.values():
@@ -53,7 +55,7 @@ class Poll:
             if card.arrays or card.site in self.announced:
                 # More than the model uses, so that the history can teach a better one.
                 variables += USUAL_VARIABLES
-            models.append(needs.weather_model)
+            models.append(needs.models)
         return provider_names(variables)[0], models[0]
 
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from edge_runtime.core.escaping import check_name
 from edge_runtime.core.metering.reading import MeterSettings
-from edge_runtime.core.providers.open_meteo import WeatherModel
+from edge_runtime.core.providers.weather_models import ModelSetting
 from edge_runtime.errors import InputError, blame
 from edge_runtime.settings.listeners import MOST_MODBUS_UNITS, Modbus, OpcUa, Web
 from edge_runtime.settings.toml_tables import Table, load_toml
@@ -85,7 +85,7 @@ class Updates(Table, frozen=True, kw_only=True):
 
 class Feed(Table, frozen=True, kw_only=True):
     base_url: str | None = None
-    model: WeatherModel | None = None
+    model: ModelSetting = None
     api_key_file: str | None = None
     api_key_credential: str | None = None
     interval_minutes: Annotated[float, msgspec.Meta(ge=1, le=1440)] = 60

@@ -6,11 +6,13 @@ import numpy as np
 
 from edge_runtime.core.drawing.charts import fan_chart, line_chart
 from edge_runtime.core.forecasting.energy import local_days
-from edge_runtime.core.providers.open_meteo import CREDIT, SOURCE
+from edge_runtime.core.providers.open_meteo import CREDIT
+from edge_runtime.core.providers.weather_models import SOURCE
 from edge_runtime.core.quantiles import LEVELS
 from edge_runtime.core.scores import pinball
 from trainer.backtest.results import FORECASTERS, Results
 from trainer.backtest.run import Month
+from trainer.backtest.weather_models import comparison_table
 from trainer.site_file import Site
 
 _STYLE = """
@@ -26,11 +28,12 @@ td,th{padding:.2rem .8rem;text-align:right;border-bottom:1px solid #e5e7eb;white
 def report_page(site: Site, results: Results, months: list[Month], source: str | None) -> str:
     credit = f"<p>{escape(CREDIT)}</p>" if source and source.startswith(SOURCE) else ""
     title = escape(f"Backtest of {site.name}")
-    head, *rows = results.table()
-    table = "".join(
-        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-        for tag, row in [("th", head), *(("td", row) for row in rows)]
-    )
+    models = ""
+    if results.weather_models:
+        models = (
+            "<h2>Weather models</h2><p>The loss with each alone, and with their mean on the same "
+            f"intervals.</p>{_table(comparison_table(results.weather_models))}"
+        )
     verdict = "".join(f"<p>{escape(sentence)}</p>" for sentence in results.verdict)
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
@@ -44,8 +47,17 @@ model trained on the data before it. Every reading is scored, snow and outages t
 <h2>Reliability and loss</h2><div class="charts">{_score_charts(results)}</div>
 <h2>Months</h2><p>Pinball loss in % of capacity; lower is better. Skill is the share of
 climatology's loss that the model saves. Persistence repeats yesterday.</p>
-<div class="table"><table>{table}</table></div>{credit}</html>
+{_table(results.table())}{models}{credit}</html>
 """
+
+
+def _table(cells: list[list[str]]) -> str:
+    head, *rows = cells
+    body = "".join(
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for tag, row in [("th", head), *(("td", row) for row in rows)]
+    )
+    return f'<div class="table"><table>{body}</table></div>'
 
 
 def _day_charts(site: Site, months: list[Month]) -> str:

@@ -1,7 +1,7 @@
 """A backtest in figures and words."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +10,7 @@ from edge_runtime.core.scores import pinball
 from edge_runtime.core.times import time_zone
 from trainer.backtest.daily import EnergyScores, energy_scores
 from trainer.backtest.run import Month
+from trainer.backtest.weather_models import Comparison
 from trainer.learning.metrics import Metrics, measure, skill
 from trainer.site_file import Site
 from trainer.soundness.finding import Finding
@@ -34,6 +35,7 @@ class Results:
     sound: dict[str, Metrics]
     """The model on sound readings alone, by month and for "all"."""
     schema: int = 1
+    weather_models: dict[str, Comparison] = field(default_factory=dict)
 
     def table(self) -> list[list[str]]:
         rows = [

@@ -89,7 +89,7 @@ def look_over(path: Path) -> Overview:
         if (site.power or site.arrays) and awaits_download(site, path.parent):
             if site.power:
                 notes.append("there is no weather yet; run edge-train fetch-weather")
-        elif site.weather:
+        elif site.weather and (site.power or site.weather.files or site.weather.archive_files):
             weather = read_weather(site, path.parent, notes)
             findings += screen_weather(site, weather)
         elif not (site.power or site.arrays):

@@ -1,9 +1,8 @@
 """`edge-train fetch-weather`: past forecasts, one cached file per month."""
 
 import glob
-import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
@@ -13,7 +12,13 @@ import numpy as np
 from edge_runtime.core.escaping import escape
 from edge_runtime.core.grid import Place
 from edge_runtime.core.providers.decode import decode_document
-from edge_runtime.core.providers.open_meteo import CREDIT, DAY_AHEAD, DEFAULT_MODEL
+from edge_runtime.core.providers.open_meteo import CREDIT, DAY_AHEAD
+from edge_runtime.core.providers.weather_models import (
+    DEFAULT_MODEL,
+    MOST_MODELS,
+    WeatherModels,
+    models_in,
+)
 from edge_runtime.core.text_encoding import unicode_text
 from edge_runtime.core.times import DAY, HOUR, local_date, local_midnight, time_zone
 from edge_runtime.errors import InputError, blame
@@ -64,10 +69,10 @@ def fetch_weather(
     site = load_site(site_file)
     with blame(site_file):
         grid = read_power(site, site_file.parent, None, []).grid
-        model = _weather_model(site, model)
+        models = _weather_models(site, model)
     pattern = _download_pattern(site) or default_pattern(site.name)
     folder = site_file.parent / Path(pattern).expanduser().parent
-    yield from _set_aside_others(folder, site.place, model)
+    yield from _set_aside_others(folder, site.place, models)
     last = min(local_date(grid.end + HOUR, _UTC), datetime.now(UTC).date())
     months = list(_months(local_date(grid.start - HOUR, _UTC), last))
     names = provider_names(USUAL_VARIABLES)[0]
@@ -75,7 +80,7 @@ def fetch_weather(
     for number, (first, final) in enumerate(months, 1):
         known = 0
         how = "not in the archive"
-        plain = Request(*site.place, names, model, first, final)
+        plain = Request(*site.place, names, ",".join(models), first, final)
         if final > _FIRST_PREVIOUS_RUN:
             request = msgspec.structs.replace(plain, names=[name + DAY_AHEAD for name in names])
             known, how = _month(
@@ -86,7 +91,7 @@ def fetch_weather(
             )
         hours += known
         begins_later = first < _PREVIOUS_RUNS_WHOLE or (
-            model != DEFAULT_MODEL and not hours - known
+            models != (DEFAULT_MODEL,) and not hours - known
         )
         if archives and begins_later and known < 24 * (final - first).days - _TOLERATED_GAP_HOURS:
             path = folder / f"open-meteo-archive-{first:%Y-%m}.json"
@@ -99,7 +104,7 @@ def fetch_weather(
             f"{site_file}: Open-Meteo has no day-ahead forecasts for the span of the power; its "
             "archive mostly starts in 2024, so give a newer export"
         )
-    yield f"{folder} holds about {hours * HOUR // DAY} days of day-ahead weather ({model})"
+    yield f"{folder} holds about {hours * HOUR // DAY} days of day-ahead weather ({', '.join(models)})"
     if archived_hours:
         yield (
             f"and {archived_hours * HOUR // DAY} from older archives, which teach the plant's "
@@ -115,21 +120,30 @@ def fetch_weather(
     yield f"next: edge-train export {site_file}"
 
 
-def _weather_model(site: Site, flag: str | None) -> str:
-    stated = site.weather.model if site.weather else None
-    if flag and not re.fullmatch(r"[a-z0-9_]{1,60}", flag):
-        raise InputError(f"--model {flag[:60]!r} is not one name; write one like icon_seamless")
-    if flag and stated and flag != stated:
-        raise InputError(f"[weather] names the model {stated}, and --model {flag}; keep one")
-    return flag or stated or DEFAULT_MODEL
+def _weather_models(site: Site, flag: str | None) -> tuple[str, ...]:
+    stated = models_in(site.weather.model if site.weather else None)
+    if not flag:
+        return stated or (DEFAULT_MODEL,)
+    try:
+        flagged = models_in(msgspec.convert(flag.split(","), WeatherModels))
+    except msgspec.ValidationError:
+        raise InputError(
+            f"--model {flag[:60]!r} is no list of names; write one like icon_seamless, or up to "
+            f"{MOST_MODELS} with commas between"
+        ) from None
+    if stated and set(flagged) != set(stated):
+        raise InputError(
+            f"[weather] names the model {', '.join(stated)}, and --model {flag}; keep one"
+        )
+    return flagged
 
 
-def _set_aside_others(folder: Path, place: Place, model: str) -> Iterator[str]:
+def _set_aside_others(folder: Path, place: Place, models: Sequence[str]) -> Iterator[str]:
     others = [
         path
         for path in folder.glob("open-meteo-*.json")
         if (request := request_in(read_bytes(path, _MOST_BYTES)))
-        and not request.is_for(place, model)
+        and not request.is_for(place, models)
     ]
     for path in others:
         path.replace(path.with_suffix(".old"))
@@ -177,7 +191,7 @@ def _cached_hours(path: Path, request: Request) -> int:
         old = request_in(data)
     except InputError:
         return 0
-    if not old or not old.is_for(place, request.model) or old.archive != request.archive:
+    if not old or not old.is_for(place, request.models) or old.archive != request.archive:
         return 0
     covers = (
         set(old.names) >= set(request.names)
@@ -191,12 +205,12 @@ def _cached_hours(path: Path, request: Request) -> int:
 
 def _download(api: Api, request: Request, progress: Progress) -> bytes | None:
     place = Place(request.latitude, request.longitude)
-    model = DEFAULT_MODEL if request.archive == "archive-api" else request.model
+    models = [] if request.archive == "archive-api" else request.models
     for attempt in range(1, _ATTEMPTS + 1):
         time.sleep(_BETWEEN_REQUESTS_S)
         try:
             return api.hourly(
-                place, request.names, model, start_date=request.first, end_date=request.last
+                place, request.names, models, start_date=request.first, end_date=request.last
             )
         except InputError as error:
             if "out of allowed range" not in str(error):

@@ -12,7 +12,8 @@ from trainer.data.dataset import Dataset, load_dataset
 CREDIT = (
     "Fitted to GEFCom2014 (Hong et al., Int. J. Forecasting 32(3), 2016) and PVOD (Yao et al., "
     "Solar Energy 230, 2021). Weather errors also: SURFRAD and ECMWF (Yang et al., 2022, "
-    "doi:10.1016/j.solener.2021.12.011; CC BY 4.0). Snow: ANEO and Meteomatics, for NTNU (Trondheim); Jurgis1997 "
+    "doi:10.1016/j.solener.2021.12.011; CC BY 4.0). "
+    "Snow: ANEO and Meteomatics, for NTNU (Trondheim); Jurgis1997 "
     "(Vilnius); Michael Grün, Montanuniversität Leoben, and GeoSphere Austria (Leoben)."
 )
 

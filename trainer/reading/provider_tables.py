@@ -9,6 +9,7 @@ import numpy as np
 
 from edge_runtime.core.grid import Place
 from edge_runtime.core.providers import open_meteo, solcast
+from edge_runtime.core.providers.weather_models import models_in
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.core.weather.stamped import LONGEST_STEP, MOST_INTERVALS, check_place, usual_step
 from edge_runtime.errors import InputError
@@ -44,7 +45,9 @@ def read_open_meteo(table: Table, source: WeatherSource, place: Place, notes: li
         for part in _tables_within(table)
         if (block := _block(part, settings, int(offset), notes))
     ]
-    return open_meteo.from_blocks(blocks, int(offset), place, MOST_INTERVALS, source.model)
+    return open_meteo.from_blocks(
+        blocks, int(offset), place, MOST_INTERVALS, models_in(source.model)
+    )
 
 
 def _tables_within(table: Table) -> Iterator[Table]:

@@ -1,6 +1,7 @@
 """The [weather] section, read into weather at the site's step."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from edge_runtime.core.array_types import Floats, Ints
 from edge_runtime.core.providers.decode import decode_document
-from edge_runtime.core.providers.open_meteo import SOURCE
+from edge_runtime.core.providers.weather_models import SOURCE, models_in, source_of
 from edge_runtime.core.times import DAY, HOUR, MINUTE
 from edge_runtime.core.weather.resample import resample
 from edge_runtime.core.weather.series import Weather, overlay
@@ -31,7 +32,8 @@ ARCHIVED = "archive:easier"
 _ROUNDING = 1e-3  # of a running sum, which providers give to a few digits
 
 
-def read_weather(site: Site, folder: Path, notes: list[str]) -> Weather:
+def read_weather(site: Site, folder: Path, notes: list[str], only_named: bool = False) -> Weather:
+    """`only_named` leaves out forecasts that are not known to come from the site's models."""
     source = site.weather
     if source is None:
         raise InputError(
@@ -43,9 +45,16 @@ def read_weather(site: Site, folder: Path, notes: list[str]) -> Weather:
         if source.files or not source.archive_files
         else []
     )
+    if only_named:
+        layers = [
+            one for one in layers if ARCHIVED in one.variables or one.source == stated_source(site)
+        ]
+    notes += _absences(layers)
     if source.archive_files:
         older = msgspec.structs.replace(source, files=source.archive_files)
         layers += map(_archived, _layers(site, older, folder, notes))
+    if not layers:
+        raise InputError("no file has these weather models; run edge-train fetch-weather")
     layers.sort(key=lambda layer: ARCHIVED not in layer.variables)
     sources = [layer.source for layer in layers if ARCHIVED not in layer.variables] or [
         layers[-1].source
@@ -67,6 +76,13 @@ def read_weather(site: Site, folder: Path, notes: list[str]) -> Weather:
     return Weather(joined.grid, present, source=_source_of(sources, site))
 
 
+def _absences(layers: Sequence[Weather]) -> Iterator[str]:
+    forecasts = [layer for layer in layers if ARCHIVED not in layer.variables]
+    counts = Counter(name for layer in forecasts for name in layer.absent_models)
+    for name, count in counts.items():
+        yield f"{count} of {len(forecasts)} weather files lack the weather model {name}"
+
+
 def _archived(layer: Weather, mark: float = 1.0) -> Weather:
     marks = np.where(np.isnan(layer.get("ghi")), np.nan, mark)
     return replace(layer, variables=layer.variables | {ARCHIVED: marks})
@@ -82,16 +98,18 @@ def _source_of(sources: Sequence[str | None], site: Site) -> str | None:
 
 
 def stated_source(site: Site) -> str | None:
-    return f"{SOURCE}/{site.weather.model}" if site.weather and site.weather.model else None
+    return source_of(models_in(site.weather.model)) if site.weather and site.weather.model else None
 
 
 def _provider_json(data: bytes, site: Site, source: WeatherSource) -> Weather:
-    weather = decode_document(data, site.place, MOST_INTERVALS, source.model)
-    if (request := request_in(data)) is None:
-        return weather
-    if not request.is_for(site.place, source.model or request.model):
+    request = request_in(data)
+    models = models_in(source.model or (request.models if request else None))
+    if request and not request.is_for(site.place, models):
         raise InputError("fetched for another place or weather model; run edge-train fetch-weather")
-    weather = replace(weather, source=f"{SOURCE}/{request.model}")
+    weather = decode_document(data, site.place, MOST_INTERVALS, models)
+    if request is None:
+        return weather
+    weather = replace(weather, source=source_of(models))
     return _archived(weather) if request.archive else weather
 
 

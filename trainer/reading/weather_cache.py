@@ -1,5 +1,6 @@
 """A month of downloaded weather: the provider's response, and the request that it answers."""
 
+from collections.abc import Iterable
 from datetime import date
 
 import msgspec
@@ -16,17 +17,21 @@ class Request(msgspec.Struct, frozen=True):
     longitude: float
     names: list[str]
     model: str
+    """Several are joined by commas."""
     first: date
     last: date
     archive: str | None = None
     """The service, if it is not one of true day-ahead forecasts."""
     format: int = 1
 
-    def is_for(self, place: Place, model: str) -> bool:
-        return (
-            Place(self.latitude, self.longitude).distance_km(place) < _SAME_PLACE_KM
-            and self.model == model
-        )
+    @property
+    def models(self) -> list[str]:
+        return self.model.split(",")
+
+    def is_for(self, place: Place, models: Iterable[str]) -> bool:
+        """Also if it has further weather models."""
+        is_near = Place(self.latitude, self.longitude).distance_km(place) < _SAME_PLACE_KM
+        return is_near and set(models) <= set(self.models)
 
 
 class _Marked(msgspec.Struct):

@@ -7,6 +7,7 @@ from edge_runtime import __version__
 from edge_runtime.core.forecasting.card import FORMAT, PLAIN_FORMAT, Card, Copula, Training
 from edge_runtime.core.plant.snow import SNOW_VARIABLES, is_snowy
 from edge_runtime.core.plant.variables import PHYSICAL_INPUTS
+from edge_runtime.core.providers.weather_models import MOST_MODELS, models_of, source_of
 from edge_runtime.core.times import DAY, format_time
 from trainer.data.settings_marks import settings_marks
 from trainer.reading.weather import stated_source
@@ -47,6 +48,8 @@ def make_card(
     variables = (
         [name for name in prepared.training_set.required if name in used] if prepared else ["ghi"]
     )
+    source = prepared.training_set.weather.source if prepared else stated_source(site)
+    models = models_of(source)[:MOST_MODELS]
     card = Card(
         version=__version__,
         site=site.name,
@@ -61,7 +64,8 @@ def make_card(
         training=training,
         copula=copula,
         settings=settings_marks(site, training),
-        weather_source=prepared.training_set.weather.source if prepared else stated_source(site),
+        weather_source=source_of(models[:1]) if models else source,
+        weather_models=models if len(models) > 1 else (),
     )
     if not isinstance(fitted, DefaultModel):
         return card

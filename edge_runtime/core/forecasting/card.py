@@ -7,6 +7,13 @@ import msgspec
 from edge_runtime.core.forecasting.features import Feature
 from edge_runtime.core.grid import Place
 from edge_runtime.core.plant.array import Array
+from edge_runtime.core.providers.weather_models import (
+    WeatherModel,
+    WeatherModels,
+    models_in,
+    models_of,
+    source_of,
+)
 from edge_runtime.core.times import MINUTE
 
 FORMAT = 3
@@ -89,7 +96,10 @@ class Card(msgspec.Struct, frozen=True, kw_only=True):
     ] = ()
     """For each month, power over that under a clear sky, at seven levels."""
     weather_source: str | None = None
-    """What it was trained on, such as "open-meteo/icon_d2", if that is known."""
+    """What it was trained on, such as "open-meteo/icon_d2", if that is known. Of several weather
+    models it names the first, so that the feed of an older device can still ask for it."""
+    weather_models: WeatherModels = ()
+    """All of them, if it was trained on the mean of several."""
     missing_costs: dict[str, float] = {}
     """By what share the held-out loss rose when a variable was estimated."""
     settings: dict[str, str] = {}
@@ -98,8 +108,15 @@ class Card(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def weather_model(self) -> str | None:
         """Open-Meteo's name for it."""
-        provider, _, model = (self.weather_source or "").partition("/")
-        return model if provider == "open-meteo" and model else None
+        return next(iter(models_of(self.weather_source)), None)
+
+    @property
+    def trained_models(self) -> tuple[str, ...]:
+        return self.weather_models or models_of(self.weather_source)
+
+    @property
+    def trained_source(self) -> str | None:
+        return source_of(self.weather_models) if self.weather_models else self.weather_source
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -119,12 +136,22 @@ class Needs(msgspec.Struct, frozen=True):
 
     variables: Annotated[tuple[str, ...], msgspec.Meta(max_length=100)]
     optional_variables: Annotated[tuple[str, ...], msgspec.Meta(max_length=100)]
-    weather_model: Annotated[str, msgspec.Meta(pattern=r"^[a-z0-9_]{1,60}$")] | None
+    weather_model: WeatherModel | None
     latitude: Annotated[float, msgspec.Meta(ge=-90, le=90)] | None = None
     longitude: Annotated[float, msgspec.Meta(ge=-180, le=180)] | None = None
+    weather_models: WeatherModels = ()
+
+    @property
+    def models(self) -> tuple[str, ...]:
+        return self.weather_models or models_in(self.weather_model)
 
 
 def needs_of(card: Card) -> Needs:
     return Needs(
-        card.variables, card.optional_variables, card.weather_model, card.latitude, card.longitude
+        card.variables,
+        card.optional_variables,
+        card.weather_model,
+        card.latitude,
+        card.longitude,
+        card.weather_models,
     )

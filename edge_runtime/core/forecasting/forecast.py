@@ -57,7 +57,7 @@ class Forecast:
 
 def read_weather(payload: bytes, card: Card) -> Weather:
     """At the model's step, with impossible days set aside. Raises InputError if no day is sound."""
-    given = decode_message(payload, card.place, card.weather_model)
+    given = decode_message(payload, card.place, card.trained_models)
     if np.isnan(given.get("ghi")).all():
         raise InputError(NO_GHI)
     if given.grid.end - given.grid.start > _MOST_ROWS * card.step:
@@ -79,6 +79,7 @@ def complete(
     ghi may lack three hours of daylight at most. `earlier` brings its snow.
     """
     offers_less = weather.source in LEANER_PROVIDERS
+    dropped = [f"dropped:{name}" for name in weather.absent_models + weather.incomplete_models]
     weather, filled = fill_short_gaps(weather, card.inputs)
     if offers_less:
         weather, derived = with_split_light(weather)
@@ -90,7 +91,7 @@ def complete(
         if card.training.snowy_days and is_blind_to_snow(weather):
             missing.append("missing:snowfall")
         weather = with_snow_store(weather, earlier)
-    return weather, (*filled, *missing)
+    return weather, (*filled, *missing, *dropped)
 
 
 def make_forecast(model: Model, known: Weather, grid: Grid, flags: tuple[str, ...]) -> Forecast:

@@ -17,8 +17,11 @@ CLIMATE_LEVELS = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
 USUAL_CLIMATE = (0.02, 0.13, 0.42, 0.7, 0.92, 1.05, 1.18)
 """For a model that has none: broken skies, as in the middle latitudes."""
 TRUSTED_LEAD = 48 * HOUR
-_DECAY = 5 * DAY  # an assumption; docs/messages.md gives its grounds
+# Real forecasts at one sunny place lost their skill this slowly; see `make benchmark-weather`.
+_DECAY = 20 * DAY
+# A cloudier place may lose it sooner, so even a band that is already wide grows by up to this.
 _LEAST_WIDENING = 0.35
+_WIDENING_TIME = 7 * DAY
 
 
 def clear_day_kw(model: Model, grid: Grid) -> Floats:
@@ -52,7 +55,8 @@ def faded(model: Model, forecast: Forecast, lead_s: Floats) -> Forecast:
     median = skill * own_median + (1 - skill) * usual_median
     lost = 1 - skill**2
     mixed = np.sqrt(skill**2 * (own - own_median) ** 2 + lost * (usual - usual_median) ** 2)
-    least = (1 + _LEAST_WIDENING * lost) * np.abs(own - own_median)
+    widening = _LEAST_WIDENING * -np.expm1((TRUSTED_LEAD - lead_s[far, None]) / _WIDENING_TIME)
+    least = (1 + widening) * np.abs(own - own_median)
     side = np.sign(LEVELS - 0.5)
     # Doubt adds no sun: only the least widening may reach above the best of days.
     highest = np.maximum(usual[:, -1:], median + side * least)

@@ -16,6 +16,7 @@ from edge_runtime.core.forecasting.forecast import Forecast
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.presenting.payloads import ScorePayload, StatusPayload
 from edge_runtime.core.providers import open_meteo
+from edge_runtime.core.providers.weather_models import SOURCE
 from edge_runtime.core.quantiles import decimals
 from edge_runtime.core.times import HOUR, format_time, local_date, local_midnight, time_zone
 
@@ -60,7 +61,7 @@ class Publication:
     @property
     def attribution(self) -> str | None:
         """Whatever shows a forecast from Open-Meteo's weather must show this too."""
-        return open_meteo.CREDIT if (self.source or "").startswith(open_meteo.SOURCE) else None
+        return open_meteo.CREDIT if (self.source or "").startswith(SOURCE) else None
 
     @cached_property
     def days(self) -> list[DayEnergy]:

@@ -1,7 +1,7 @@
 """A weather payload of any known shape, read within limits."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -32,7 +32,7 @@ _READERS: dict[str, Callable[[dict[str, Any], Place, int], Weather]] = {
 }
 
 
-def decode_message(payload: bytes, place: Place, model: str | None = None) -> Weather:
+def decode_message(payload: bytes, place: Place, models: Sequence[str] = ()) -> Weather:
     """Read what arrived on a topic. The limits bound time and memory before parsing starts."""
     if len(payload) > MOST_BYTES:
         raise InputError(f"the payload is larger than the limit of {MOST_BYTES} bytes; send less")
@@ -44,16 +44,16 @@ def decode_message(payload: bytes, place: Place, model: str | None = None) -> We
         )
     if containers > MOST_DEPTH and _depth(payload) > MOST_DEPTH:
         raise InputError(f"the payload is nested beyond the limit of {MOST_DEPTH}; send weather")
-    weather = decode_document(payload, place, MOST_STEPS, model)
+    weather = decode_document(payload, place, MOST_STEPS, models)
     if weather.grid.end - weather.grid.start > MOST_DAYS * DAY:
         raise InputError(f"the horizon is above the limit of {MOST_DAYS} days; send fewer days")
     return weather
 
 
 def decode_document(
-    data: bytes, place: Place, most_steps: int, model: str | None = None
+    data: bytes, place: Place, most_steps: int, models: Sequence[str] = ()
 ) -> Weather:
-    """`model` picks one of the weather models in an Open-Meteo response."""
+    """`models` picks among the weather models in an Open-Meteo response."""
     try:
         document = msgspec.json.decode(unicode_text(data) if marked_encoding(data) else data)
     except (ValueError, RecursionError) as error:
@@ -72,7 +72,7 @@ def decode_document(
     try:
         with np.errstate(all="ignore"):
             if reader is open_meteo.read:
-                reader = partial(open_meteo.read, model=model)
+                reader = partial(open_meteo.read, models=models)
             weather = reader(document, place, most_steps)
     except msgspec.ValidationError as error:
         raise InputError(f"{str(error)[:200]}; correct that field of the weather") from None

@@ -7,6 +7,7 @@ import numpy as np
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.grid import Place, shared_grid
+from edge_runtime.core.providers.weather_models import WeatherModels
 from edge_runtime.core.times import MINUTE, format_time, parse_time
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.core.weather.stamped import check_place, check_step
@@ -25,7 +26,9 @@ class WeatherMessage(msgspec.Struct, omit_defaults=True):
     issued_at: str | None = None
     latitude: Latitude | None = None
     longitude: Longitude | None = None
-    source: Annotated[str, msgspec.Meta(pattern=r"^[\w./-]{1,80}$")] | None = None
+    source: Annotated[str, msgspec.Meta(pattern=r"^[\w./+-]{1,500}$")] | None = None
+    absent_models: WeatherModels = ()
+    incomplete_models: WeatherModels = ()
 
 
 def numbers_of(name: str, values: object) -> Floats:
@@ -64,7 +67,14 @@ def read(document: dict[str, Any], place: Place, most: int) -> Weather:
     issued = None if message.issued_at is None else parse_time(message.issued_at, need_offset=True)
     table = np.array(list(message.variables.values()), dtype=float)
     grid = shared_grid(start, step, size, place)
-    return Weather(grid, dict(zip(message.variables, table, strict=True)), issued, message.source)
+    return Weather(
+        grid,
+        dict(zip(message.variables, table, strict=True)),
+        issued,
+        message.source,
+        absent_models=message.absent_models,
+        incomplete_models=message.incomplete_models,
+    )
 
 
 def encode(weather: Weather) -> bytes:
@@ -72,5 +82,13 @@ def encode(weather: Weather) -> bytes:
     variables = {name: values.tolist() for name, values in weather.variables.items()}
     start, minutes = format_time(weather.grid.start), weather.grid.step // MINUTE
     return msgspec.json.encode(
-        WeatherMessage(start, minutes, variables, issued, source=weather.source)
+        WeatherMessage(
+            start,
+            minutes,
+            variables,
+            issued,
+            source=weather.source,
+            absent_models=weather.absent_models,
+            incomplete_models=weather.incomplete_models,
+        )
     )

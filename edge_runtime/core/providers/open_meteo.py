@@ -1,8 +1,7 @@
 """Open-Meteo responses: sums and means end at the stamp, all else holds at the stamp."""
 
 import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Annotated, Any, NamedTuple
@@ -13,7 +12,14 @@ import numpy as np
 from edge_runtime.core.array_types import Floats, Ints
 from edge_runtime.core.grid import Place
 from edge_runtime.core.providers.native import Latitude, Longitude, numbers_of
+from edge_runtime.core.providers.weather_models import (
+    ALL_BUT_ONE,
+    MOST_MODELS,
+    key_endings,
+    source_of,
+)
 from edge_runtime.core.times import HOUR, checked_time, parse_time
+from edge_runtime.core.weather.blend import blend, mean_of_members
 from edge_runtime.core.weather.resample import resample
 from edge_runtime.core.weather.series import Weather, overlay
 from edge_runtime.core.weather.stamped import (
@@ -43,13 +49,9 @@ NAMES = {
 }
 WIND_DIRECTION = "wind_direction_10m"
 DAY_AHEAD = "_previous_day1"
-SOURCE = "open-meteo"
 CREDIT = "Weather data by Open-Meteo.com (https://open-meteo.com/), CC BY 4.0"
-WeatherModel = Annotated[str, msgspec.Meta(pattern=r"^[a-z0-9_]{1,60}$")]
-DEFAULT_MODEL = "best_match"
 _LEADS = (DAY_AHEAD, "", *(f"_previous_day{day}" for day in range(2, 8)))
-_RADIATION = re.compile(r"(?:shortwave|diffuse)_radiation(?:_instant)?(?:_previous_day\d)?(_\w+)?")
-_NO_MODELS = ("_clear_sky", "_sum", "_member", "_spread", "_instant", "_previous")
+_MOST_SERIES = 300  # models and members; the largest ensembles have 51 each
 
 
 class _Response(msgspec.Struct):
@@ -71,7 +73,7 @@ class Block(NamedTuple):
     units: Mapping[str, str]
 
 
-def read(document: dict[str, Any], place: Place, most: int, model: str | None = None) -> Weather:
+def read(document: dict[str, Any], place: Place, most: int, models: Sequence[str] = ()) -> Weather:
     response = msgspec.convert(document, _Response)
     check_place(Place(response.latitude, response.longitude), place)
     offset_s = response.utc_offset_seconds
@@ -80,7 +82,7 @@ def read(document: dict[str, Any], place: Place, most: int, model: str | None = 
         (response.minutely_15, response.minutely_15_units),
     )
     return from_blocks(
-        [_block(*pair, offset_s) for pair in given if pair[0]], offset_s, place, most, model
+        [_block(*pair, offset_s) for pair in given if pair[0]], offset_s, place, most, models
     )
 
 
@@ -96,12 +98,55 @@ def _block(table: dict[str, Any], units: dict[str, str], offset_s: int) -> Block
 
 
 def from_blocks(
-    blocks: Sequence[Block], offset_s: int, place: Place, most: int, model: str | None
+    blocks: Sequence[Block], offset_s: int, place: Place, most: int, models: Sequence[str]
 ) -> Weather:
-    """At the finest step that has global irradiance; the other blocks fill in the rest."""
+    """The mean of these weather models, or of all in the response if none is named."""
     if not blocks:
         raise InputError("the Open-Meteo response has no hourly or 15-minute values; request some")
-    ending = _model_ending([name for block in blocks for name in block.columns], model)
+    endings = _chosen(key_endings(name for block in blocks for name in block.columns), models)
+    if sum(map(len, endings.values())) > _MOST_SERIES:
+        raise InputError(f"more than the limit of {_MOST_SERIES} models and members; request fewer")
+    read = {}
+    for name, members in endings.items():
+        series = (_one_series(blocks, ending, offset_s, place, most) for ending in members)
+        read[name] = mean_of_members(_in_phase(list(series)))
+    # A month before the archive's start is all nulls, and must still read as empty.
+    read = {name: weather for name, weather in read.items() if weather.variables} or read
+    if len(read) == 1:
+        [weather] = read.values()
+    else:
+        weather = blend(dict(zip(read, _in_phase([*read.values()]), strict=True)))
+    named = [name for name in endings if name]
+    if len(models) > 1 and (not named or named[0] in models):
+        named = list(models)
+    absent = tuple(name for name in named if name not in read)
+    if "" in read and absent:  # a lone model's keys do not say which it is
+        absent = (ALL_BUT_ONE,)
+    return replace(weather, source=source_of(named), absent_models=absent)
+
+
+def _chosen(endings: dict[str, list[str]], wanted: Sequence[str]) -> dict[str, list[str]]:
+    if found := {name: endings[name] for name in wanted if name in endings}:
+        return found
+    if "" in endings:
+        return {"": endings[""]}
+    if wanted and len(endings) > 1:
+        raise InputError(
+            f"the response holds the weather models {', '.join(list(endings)[:MOST_MODELS])}, and "
+            f"not {' or '.join(wanted)}; request that, or name these as `model` in [weather]"
+        )
+    return endings
+
+
+def _in_phase(series: Sequence[Weather]) -> list[Weather]:
+    finest = min((weather.grid for weather in series), key=lambda grid: grid.step)
+    return [resample(weather, finest.step, finest.start) for weather in series]
+
+
+def _one_series(
+    blocks: Sequence[Block], ending: str, offset_s: int, place: Place, most: int
+) -> Weather:
+    """At the finest step that has global irradiance; the other blocks fill in the rest."""
     layers = [_weather(block, ending, offset_s, place, most) for block in blocks]
     layers.sort(key=lambda layer: ("ghi" in layer.variables, -layer.grid.step))
     main = layers[-1].grid
@@ -116,30 +161,15 @@ def from_blocks(
         variables.setdefault("direct_horizontal", variables["ghi"] - variables["dhi"])
     elif "dhi" in variables and "direct_horizontal" in variables:
         variables["ghi"] = variables["dhi"] + variables["direct_horizontal"]
-    return replace(joined, source=f"{SOURCE}/{ending[1:]}" if ending else SOURCE)
+    return joined
 
 
-def _model_ending(names: Iterable[str], wanted: str | None) -> str:
-    """With several weather models in a response, each key ends in its model's name."""
-    found = (_RADIATION.fullmatch(name) for name in names)
-    endings = sorted({m[1] or "" for m in found if m and not (m[1] or "").startswith(_NO_MODELS)})
-    if f"_{wanted}" in endings:
-        return f"_{wanted}"
-    if len(endings) > 1 and "" not in endings:
-        models = [ending[1:] for ending in endings[:8]]
-        raise InputError(
-            f"the response holds the weather models {', '.join(models)}; request one of them, or "
-            f'train with model = "{models[0]}" in [weather]'
-        )
-    return endings[0] if endings else ""
-
-
-def _weather(block: Block, model: str, offset_s: int, place: Place, most: int) -> Weather:
+def _weather(block: Block, ending: str, offset_s: int, place: Place, most: int) -> Weather:
     def find(theirs: str, label: Label) -> Column | None:
         # Open-Meteo's older names have no underscore between the words.
         stems = (theirs, theirs.replace("_", "", 1))
         for stem, kind, lead in product(stems, ("", "_instant"), _LEADS):
-            if (name := stem + kind + lead + model) not in block.columns:
+            if (name := stem + kind + lead + ending) not in block.columns:
                 continue
             if name not in block.units:
                 raise InputError(f"{name} has no unit; pass the response on unchanged")

@@ -20,6 +20,10 @@ class Weather:
     """The provider, and after a slash its weather model, where they are known."""
     set_aside: tuple[tuple[int, str], ...] = ()
     """The solar days whose irradiance was impossible and has been replaced, and why."""
+    absent_models: tuple[str, ...] = ()
+    """Of the source's weather models, those that gave nothing,"""
+    incomplete_models: tuple[str, ...] = ()
+    """and those that dropped out for some time or variable."""
 
     def rows(self, first: int, stop: int) -> "Weather":
         variables = {name: values[first:stop] for name, values in self.variables.items()}
