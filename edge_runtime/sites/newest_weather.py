@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.forecast import read_weather
-from edge_runtime.core.forecasting.timeline import Outlook
+from edge_runtime.core.forecasting.timeline import Outlook, issue_time
 from edge_runtime.core.grid import Place
 from edge_runtime.core.plant.snow import SNOW_STORE
 from edge_runtime.core.times import DAY
@@ -39,6 +39,12 @@ class NewestWeather:
     def dated(self) -> float:
         """The earliest that it can be now, if the sender's clock is right."""
         return max(self.issued_at, self.message.grid.start - _LONGEST_LEAD_S)
+
+    @property
+    def leads_from(self) -> float:
+        """Its issue, or its start if it is replayed after its end."""
+        issued_at = issue_time(self.message, self.delivery.at)
+        return issued_at if issued_at < self.message.grid.end else self.message.grid.start
 
     def is_repeated_by(self, other: Weather) -> bool:
         own = self.message

@@ -13,6 +13,7 @@ from edge_runtime.core.forecasting.model import Model
 from edge_runtime.core.forecasting.timeline import issue_time, look_ahead
 from edge_runtime.core.presenting.payloads import Counts
 from edge_runtime.core.presenting.view import Publication
+from edge_runtime.core.providers.absences import AbsentModels
 from edge_runtime.core.times import DAY, HOUR, MINUTE
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.errors import InputError
@@ -43,6 +44,7 @@ class Site:
         self.folder = site_folder(device, self.name)
         self.counts = Counts()
         self.troubles = Troubles()
+        self.absent_models = AbsentModels()
         self.newest: NewestWeather | None = None
         self.publication: Publication | None = None
         self.forecast_revision = 0
@@ -85,6 +87,7 @@ class Site:
         if old is None or old.message.source != message.source or self.source_since is None:
             self.source_since = int(min(new.issued_at, message.grid.end, now))
         self.counts.accepted += 1
+        self.absent_models.note(message.absent_models, min(new.issued_at, now))
         self.troubles.clear("saved weather")
         if message.issued_at and not in_future(message.issued_at, now):
             self._newest_issue = message.issued_at
@@ -209,8 +212,8 @@ class Site:
         self.publication = self._corrected(self.newest, now)
         self.forecast_revision += 1
         if self.metering.has_meter:
-            began = issued_at if issued_at < message.grid.end else message.grid.start
-            self.metering.keep_band(self.tracker.day_ahead(outlook.newest), began)
+            began = self.newest.leads_from
+            self.metering.keep_band(self.tracker.day_ahead(outlook.newest, began), began)
         return self.newest
 
     def _follow_meter(self, now: float) -> None:
@@ -226,7 +229,7 @@ class Site:
     def _corrected(self, newest: NewestWeather, now: float) -> Publication:
         tracker = self.tracker
         outlook = newest.outlook
-        timeline = tracker.with_nowcast(tracker.day_ahead(outlook.timeline))
+        timeline = tracker.with_nowcast(tracker.day_ahead(outlook.timeline, newest.leads_from))
         corrections = timeline.flags[len(outlook.timeline.flags) :]  # each appends its flag
         forecast = outlook.newest
         if corrections:

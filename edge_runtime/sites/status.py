@@ -14,6 +14,7 @@ from edge_runtime.core.presenting.payloads import (
     State,
     StatusPayload,
 )
+from edge_runtime.core.providers.weather_models import is_same_source
 from edge_runtime.core.times import DAY, MINUTE, format_time
 from edge_runtime.sites.ordering import in_future
 from edge_runtime.sites.site import Site
@@ -36,6 +37,8 @@ def site_status(site: Site, now: float, stale_after_s: float) -> StatusPayload:
     problem = site.metering.problem(site.model.card.place, now, site.weather_time(now))
     troubles.set("meter", problem and f"{site.name}: {problem}")
     troubles.set("source", other_source(site))
+    absence = site.absent_models.warning()
+    troubles.set("weather models", absence and f"{site.name}: {absence}")
     set_aside = site.newest.message.set_aside if site.newest else ()
     causes = "; ".join(f"{day_name(day)} is set aside: {cause}" for day, cause in set_aside[:3])
     troubles.set("weather", f"{site.name}: {causes}" if causes else None)
@@ -99,11 +102,11 @@ def failed_status(site: Site, now: float, failures: list[str]) -> StatusPayload:
 def other_source(site: Site) -> str | None:
     fed, trained = (
         site.newest.message.source if site.newest else None,
-        site.model.card.weather_source,
+        site.model.card.trained_source,
     )
     if not fed or not trained or fed == site.entry.weather_source:
         return None
-    if all(a == b for a, b in zip(fed.split("/"), trained.split("/"), strict=False)):
+    if is_same_source(fed, trained):
         return None
     return (
         f"{site.name}: the weather comes from {fed}, but the model was trained on {trained}, so "

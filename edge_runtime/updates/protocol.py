@@ -53,7 +53,7 @@ class Standing(msgspec.Struct, omit_defaults=True):
     has_broken_model: bool = False
     """The newest model file on the device does not load, and an older model serves."""
     rolled_back_at: int | None = None
-    weather_source: Annotated[str, msgspec.Meta(max_length=200)] | None = None
+    weather_source: Annotated[str, msgspec.Meta(max_length=500)] | None = None
     """Only if it does not follow the model's."""
     source_since: int | None = None
     warns_of_source: bool = False

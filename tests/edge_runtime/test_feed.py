@@ -1,3 +1,7 @@
+import pandas as pd
+from hypothesis import given
+from hypothesis import strategies as st
+from edge_runtime.feed.span import local_span
 import pytest
 
 from edge_runtime.core.grid import Place
@@ -55,3 +59,21 @@ def test_failures_are_told_apart_and_no_redirect_is_followed(open_meteo, scripte
     with pytest.raises(kind) as error:
         Api.of("api", open_meteo.url, None, 1).hourly(Place(49, 8), ["cloud_cover"])
     assert getattr(error.value, "wait_s", 0) == wait_s and len(open_meteo.requests) == 1
+
+
+@given(
+    st.sampled_from(
+        ["America/Los_Angeles", "Australia/Sydney", "Asia/Kolkata", "UTC", "Pacific/Kiritimati"]
+    ),
+    st.integers(1_770_000_000, 1_810_000_000),
+    st.integers(1, 15),
+)
+def test_forecast_days_are_whole_local_days_at_every_hour(zone, now, days):
+    span = local_span(now, days, [zone])
+    today = pd.Timestamp(now, unit="s", tz=zone).normalize()
+    first, end = ((today + pd.DateOffset(days=n)).timestamp() for n in (-1, days))
+    assert 0 <= first - span.start < 3600 and 0 <= span.end - end < 3600
+    utc_today = now - now % 86400
+    first_stamp = utc_today - span.past_days * 86400
+    last_stamp = utc_today + span.forecast_days * 86400 - 3600
+    assert first_stamp - 3600 <= span.start and span.end <= last_stamp < span.end + 86400

@@ -33,6 +33,8 @@ class OpenMeteo(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.weather, self.power_kw = simulated(today() - 100 * DAY, 120 * 24)
         self.requests = []
+        self.absent = set()
+        """Weather models that do not reach this place."""
         self.script = []
         """What happens to the next requests: None, "hang", "nulls", or (status, headers, body)."""
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
@@ -61,14 +63,23 @@ class OpenMeteo(ThreadingHTTPServer):
         names = {n: n.removesuffix("_previous_day1") for n in query["hourly"].split(",")}
         if not set(names.values()) <= set(series):
             return 400, {}, {"error": True, "reason": "Cannot initialize WeatherVariable"}
+        models = [m for m in query.get("models", "").split(",") if m not in self.absent]
+        columns = {name: (stem, series[stem]) for name, stem in names.items()}
+        if len(models) > 1:  # they differ, and their mean is the weather itself
+            factors = np.linspace(0.96, 1.04, len(models))
+            columns = {
+                f"{name}_{model}": (stem, values * (factor if "radiation" in stem else 1))
+                for name, (stem, values) in columns.items()
+                for model, factor in zip(models, factors, strict=True)
+            }
         body = {
             "latitude": float(query["latitude"]) + 0.02,
             "longitude": float(query["longitude"]),
             "utc_offset_seconds": 0,
             "timezone": "GMT",
-            "hourly_units": {"time": "iso8601"} | {n: UNITS[s] for n, s in names.items()},
+            "hourly_units": {"time": "iso8601"} | {n: UNITS[s] for n, (s, _) in columns.items()},
             "hourly": {"time": [format_time(t + HOUR)[:16] for t in hours.grid.starts]}
-            | {name: series[stem].round(1).tolist() for name, stem in names.items()},
+            | {name: values.round(1).tolist() for name, (_, values) in columns.items()},
         }
         return 200, {}, body
 

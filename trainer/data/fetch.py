@@ -104,7 +104,8 @@ def fetch_weather(
             f"{site_file}: Open-Meteo has no day-ahead forecasts for the span of the power; its "
             "archive mostly starts in 2024, so give a newer export"
         )
-    yield f"{folder} holds about {hours * HOUR // DAY} days of day-ahead weather ({', '.join(models)})"
+    days = hours * HOUR // DAY
+    yield f"{folder} holds about {days} days of day-ahead weather ({', '.join(models)})"
     if archived_hours:
         yield (
             f"and {archived_hours * HOUR // DAY} from older archives, which teach the plant's "

@@ -97,7 +97,7 @@ def challenge(site_file: Path, calibrates: bool) -> Challenge:
 def _with_source(data: TrainingData, incumbent: Model | None, standing: Standing) -> TrainingData:
     """The history names none. Unless the device is fed another, it is that of its model."""
     weather = data.dataset.weather
-    source = weather.source or (incumbent.card.weather_source if incumbent else None)
+    source = weather.source or (incumbent.card.trained_source if incumbent else None)
     if standing.weather_source and _knows_the_source(data, standing):
         source = standing.weather_source
     return data._replace(dataset=replace(data.dataset, weather=replace(weather, source=source)))

@@ -1,5 +1,6 @@
 """Coverage by lead: once a day the whole horizon's band is put aside, and scored as it passes."""
 
+import math
 from collections.abc import Iterator
 
 import msgspec
@@ -7,6 +8,7 @@ import numpy as np
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.forecasting.forecast import Forecast
+from edge_runtime.core.forecasting.lead import TRUSTED_LEAD
 from edge_runtime.core.quantiles import P10, P50, P90
 from edge_runtime.core.scores import LIT_SHARE
 from edge_runtime.core.times import DAY, HOUR
@@ -14,6 +16,10 @@ from edge_runtime.core.times import DAY, HOUR
 _MOST_DAYS = 16  # the longest horizon of a weather service
 _HALF_LIFE_DAYS = 90  # a lead gets one sample a day, so it needs a season of them
 _DAILY_FADING = 0.5 ** (1 / _HALF_LIFE_DAYS)
+_PROMISED_MISSES = 0.2
+_WIDTH_RATE = 0.008  # for each hour scored; a band that holds 60 % grows by half within a month
+_NARROWEST = 0.9  # little, so that a calm season cannot undo the fade
+_WIDEST = 2.5
 _BAND = [P10, P50, P90]
 _ROW_BYTES = len(_BAND) * np.dtype("<f2").itemsize
 
@@ -95,3 +101,27 @@ class LeadSums(msgspec.Struct, array_like=True):
         self.lit += 1
         if low <= power <= high:
             self.covered += 1
+
+
+class LeadWidths(msgspec.Struct):
+    """Factors on the band beyond 48 hours, which move until each lead day holds its 80 %."""
+
+    logs: dict[int, float] = {}
+    """By lead day, from 3."""
+
+    def learn(self, lead_day: int, power: float, band: Floats) -> None:
+        """From a sound share of capacity, and the P10, P50 and P90 served for it, shape (3,)."""
+        low, median, high = band
+        if lead_day * DAY <= TRUSTED_LEAD or np.isnan(median) or max(power, median) <= LIT_SHARE:
+            return
+        surprise = (0.0 if low <= power <= high else 1.0) - _PROMISED_MISSES
+        log = self.logs.get(lead_day, 0.0) + _WIDTH_RATE * surprise
+        self.logs[lead_day] = min(max(log, math.log(_NARROWEST)), math.log(_WIDEST))
+
+    def apply(self, power_kw: Floats, lead_s: Floats) -> Floats:
+        """Quantiles of shape (intervals, 99), stretched about their median; not yet clipped."""
+        days = sorted(self.logs)
+        middles_s = [TRUSTED_LEAD, *((day - 0.5) * DAY for day in days)]
+        logs = np.interp(lead_s, middles_s, [0.0, *(self.logs[day] for day in days)])
+        median = power_kw[:, [P50]]
+        return power_kw + np.expm1(logs)[:, None] * (power_kw - median)

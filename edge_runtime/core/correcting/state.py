@@ -6,6 +6,7 @@ import numpy as np
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.correcting.calibration import Calibration, Correction
 from edge_runtime.core.correcting.faults import MeterWatch
+from edge_runtime.core.correcting.lead_scores import LeadWidths
 from edge_runtime.core.correcting.scoring import Scoreboard
 from edge_runtime.core.metering.meter import Meter
 from edge_runtime.core.metering.source import Source
@@ -56,6 +57,8 @@ class LiveState(msgspec.Struct):
     """The first release did not save it."""
     heard_until: int | None = None
     """When the meter last gave a reading, by whichever clock can be believed."""
+    lead_widths: LeadWidths = msgspec.field(default_factory=LeadWidths)
+    """How fast the weather loses its skill here, which outlasts a model."""
 
     def for_wiring(self, wiring: Wiring) -> "LiveState":
         """What rested on a setting ends with it."""
@@ -88,6 +91,7 @@ class LiveState(msgspec.Struct):
             step=self.step,
             wiring=self.wiring,
             heard_until=self.heard_until,
+            lead_widths=self.lead_widths,
         )
 
     def use_step(self, step: int) -> None:

@@ -1,5 +1,6 @@
 """One site's meter against its forecasts. Time comes from the readings, never from a clock."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from edge_runtime.core.correcting.nowcast import MEMORY, REACH, TELLING_SHARE, n
 from edge_runtime.core.correcting.state import LiveState, OpenInterval
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.forecast import Forecast, with_power
+from edge_runtime.core.forecasting.lead import TRUSTED_LEAD
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.metering.intervals import Closed, Rules
 from edge_runtime.core.metering.reading import MeterSettings, Reading, is_impossible
@@ -83,10 +85,20 @@ class Tracker:
         for row in range(grid.row(max(oldest, self._counts_from)), grid.row(until)):
             self._superseded_kw[grid.start + row * grid.step] = old.power_kw[row].copy()
 
-    def day_ahead(self, timeline: Forecast) -> Forecast:
-        if (correction := self.correction) == NO_CORRECTION:
+    def day_ahead(self, timeline: Forecast, issued_at: float = math.inf) -> Forecast:
+        """With the calibration, and with each lead's width if the weather's issue is given."""
+        correction = self.correction
+        widths = self.state.lead_widths
+        is_far = timeline.grid.end > issued_at + TRUSTED_LEAD
+        stretches = is_far and widths.logs and self._calibrate and not self._meter_is_gone()
+        if correction == NO_CORRECTION and not stretches:
             return timeline
-        return with_power(timeline, correction.apply(timeline.power_kw), "calibrated")
+        power_kw = timeline.power_kw
+        if correction != NO_CORRECTION:
+            power_kw = correction.apply(power_kw)
+        if stretches:
+            power_kw = widths.apply(power_kw, timeline.grid.starts - np.float64(issued_at))
+        return with_power(timeline, power_kw, "calibrated")
 
     def with_nowcast(self, day_ahead: Forecast) -> Forecast:
         """Unchanged unless the last interval was sound, and is not long before the weather."""
@@ -154,6 +166,8 @@ class Tracker:
                 self._score(interval, power)
         if is_sound:
             state.sound_since = run_start
+            for lead_day, band in self.bands.at(interval.start):
+                state.lead_widths.learn(lead_day, power, band)
             if interval.quantiles_kw is not None and expected[P50] > TELLING_SHARE:
                 state.add_to_day(power, expected)
         reaches_further = watch.fault and watch.unproven_s > already_doubted_s + self._card.step

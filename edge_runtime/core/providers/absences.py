@@ -1,7 +1,8 @@
 """Weather models that stay away. The mean of the others is served meanwhile."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
+from edge_runtime.core.providers.weather_models import ALL_BUT_ONE
 from edge_runtime.core.times import HOUR
 
 _LASTING = 6 * HOUR  # a late run is common, and a model runs every six hours
@@ -17,11 +18,12 @@ class AbsentModels:
         self._first_missed = {name: min(self._first_missed.get(name, now), now) for name in absent}
         self._newest = now
 
-    def warnings(self, site: str) -> Iterator[str]:
+    def warning(self) -> str | None:
         lasting = [name for name, at in self._first_missed.items() if self._newest - at >= _LASTING]
-        if lasting:
-            yield (
-                f"{site}: the weather has lacked {', '.join(lasting)} for over {_LASTING // HOUR} "
-                "hours, so the bands may be too narrow; if that stays, correct `model` in the site "
-                "file and retrain"
-            )
+        if not lasting:
+            return None
+        names = ", ".join(lasting).replace(ALL_BUT_ONE, "all weather models but one")
+        return (
+            f"the weather has lacked {names} for over {_LASTING // HOUR} hours, so the bands may "
+            "be too narrow; if that stays, correct `model` in the site file and retrain"
+        )
