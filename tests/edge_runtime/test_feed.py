@@ -1,12 +1,12 @@
 import pandas as pd
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from edge_runtime.feed.span import local_span
-import pytest
 
 from edge_runtime.core.grid import Place
 from edge_runtime.errors import InputError
 from edge_runtime.feed.open_meteo_api import Api, TryLater
+from edge_runtime.feed.span import local_span
 from tests.support.base import run
 from tests.support.rig import WEATHER, in_state
 

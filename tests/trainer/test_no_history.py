@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import msgspec
 import numpy as np
+import pandas as pd
 import pytest
 
 from edge_runtime.core.grid import Place
@@ -51,7 +52,11 @@ def test_the_tutorial_from_a_roof_to_a_live_forecast(rig, open_meteo):
     run("edge-runtime", "feed", "--config", rig.config, "--once")
     assert in_state(scada, "ok")["flags"] == ["no_history"]
     assert "snowfall" in open_meteo.requests[0]["hourly"]
-    assert len(scada.latest(FORECAST)["power_kw"]) == 5 * 24
+    midnight = pd.Timestamp.now("Europe/Berlin").normalize()
+    hours = (midnight + pd.DateOffset(days=4) - (midnight - pd.DateOffset(days=1))) / pd.Timedelta(
+        "1h"
+    )
+    assert len(scada.latest(FORECAST)["power_kw"]) == hours
     assert scada.latest("pv/roof/energy")["days"][2]["energy_kwh"][49] > 0
 
 

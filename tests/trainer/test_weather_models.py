@@ -73,7 +73,9 @@ def test_a_site_without_history_names_its_models_and_the_feed_may_name_others(ri
     zone = time_zone("Europe/Berlin")
     start = parse_time(message["start"])
     end = start + 3600 * len(message["variables"]["ghi"])
-    days = [(local_date(t, zone) - local_date(time.time(), zone)).days for t in (start, end - 1, end)]
+    days = [
+        (local_date(t, zone) - local_date(time.time(), zone)).days for t in (start, end - 1, end)
+    ]
     assert days == [-1, 3, 4]
 
 
@@ -97,5 +99,7 @@ def test_the_fade_does_no_harm_to_real_forecasts_and_keeps_their_band():
         grid, *both = budva.at_lead(model, data, span, days_ahead)
         plain, faded = (budva.scored(data, grid, kw) for kw in both)
         assert faded.pinball_pct < 1.02 * plain.pinball_pct and 76 < faded.coverage_pct < 84
-    widths = [np.nanmean(kw[:, P90] - kw[:, P10]) for kw in budva.at_lead(model, first, span, 6)[1:]]
+    widths = [
+        np.nanmean(kw[:, P90] - kw[:, P10]) for kw in budva.at_lead(model, first, span, 6)[1:]
+    ]
     assert widths[1] > 1.15 * widths[0]

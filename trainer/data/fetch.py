@@ -1,6 +1,7 @@
 """`edge-train fetch-weather`: past forecasts, one cached file per month."""
 
 import glob
+import json
 import time
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
@@ -15,6 +16,7 @@ from edge_runtime.core.providers.decode import decode_document
 from edge_runtime.core.providers.open_meteo import CREDIT, DAY_AHEAD
 from edge_runtime.core.providers.weather_models import (
     DEFAULT_MODEL,
+    GLOBAL_MODELS,
     MOST_MODELS,
     WeatherModels,
     models_in,
@@ -33,6 +35,7 @@ _ATTEMPTS = 5
 _LONGEST_WAIT_S = 120
 _BETWEEN_REQUESTS_S = 0.3  # spares a free service
 _MOST_BYTES = 5_000_000
+_MOST_SITE_BYTES = 1_000_000
 _UTC = time_zone("UTC")
 _ARCHIVES = ("historical-forecast-api", "archive-api")
 _FIRST_PREVIOUS_RUN = date(2024, 1, 1)
@@ -66,6 +69,8 @@ def fetch_weather(
     archives: bool = True,
 ) -> Iterator[str]:
     """Yields the closing summary. `api_of` gives a service by the start of its host's name."""
+    if model:
+        yield from _replace_default_models(site_file, model)
     site = load_site(site_file)
     with blame(site_file):
         grid = read_power(site, site_file.parent, None, []).grid
@@ -113,7 +118,7 @@ def fetch_weather(
         )
     yield CREDIT
     if site.weather is None:
-        text = unicode_text(read_bytes(site_file, 1_000_000))
+        text = unicode_text(read_bytes(site_file, _MOST_SITE_BYTES))
         write_atomically(site_file, f'{text}\n[weather]\nfiles = ["{pattern}"]\n'.encode())
         yield f"added a [weather] section to {site_file}"
     elif _download_pattern(site) is None:
@@ -121,22 +126,37 @@ def fetch_weather(
     yield f"next: edge-train export {site_file}"
 
 
-def _weather_models(site: Site, flag: str | None) -> tuple[str, ...]:
-    stated = models_in(site.weather.model if site.weather else None)
-    if not flag:
-        return stated or (DEFAULT_MODEL,)
+def _flagged_models(flag: str) -> tuple[str, ...]:
     try:
-        flagged = models_in(msgspec.convert(flag.split(","), WeatherModels))
+        return models_in(msgspec.convert(flag.split(","), WeatherModels))
     except msgspec.ValidationError:
         raise InputError(
             f"--model {flag[:60]!r} is no list of names; write one like icon_seamless, or up to "
             f"{MOST_MODELS} with commas between"
         ) from None
-    if stated and set(flagged) != set(stated):
+
+
+def _replace_default_models(site_file: Path, flag: str) -> Iterator[str]:
+    """The line that `init` wrote was not the owner's choice, so --model takes its place."""
+    models = _flagged_models(flag)
+    with blame(site_file):
+        text = unicode_text(read_bytes(site_file, _MOST_SITE_BYTES))
+    default = f"\nmodel = {json.dumps(GLOBAL_MODELS)}"
+    if default in text and models != GLOBAL_MODELS:
+        write_atomically(
+            site_file, text.replace(default, f"\nmodel = {json.dumps(models)}").encode()
+        )
+        yield f"set `model` in {site_file} to {', '.join(models)}"
+
+
+def _weather_models(site: Site, flag: str | None) -> tuple[str, ...]:
+    stated = models_in(site.weather.model if site.weather else None)
+    flagged = _flagged_models(flag) if flag else ()
+    if stated and flagged and set(flagged) != set(stated):
         raise InputError(
             f"[weather] names the model {', '.join(stated)}, and --model {flag}; keep one"
         )
-    return flagged
+    return flagged or stated or (DEFAULT_MODEL,)
 
 
 def _set_aside_others(folder: Path, place: Place, models: Sequence[str]) -> Iterator[str]:

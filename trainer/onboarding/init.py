@@ -11,6 +11,7 @@ import numpy as np
 
 from edge_runtime.core.escaping import check_name
 from edge_runtime.core.grid import Place
+from edge_runtime.core.providers.weather_models import GLOBAL_MODELS
 from edge_runtime.core.times import time_zone
 from trainer.data.fetch import default_pattern
 from trainer.onboarding.draft import Draft
@@ -67,13 +68,7 @@ def draft_site_file(meter_files: list[str], output: Path, given: Given) -> Draft
     if power.undecided:
         evidence += outcome.first_rows
 
-    weather = Draft()
-    weather.found(
-        "files",
-        [default_pattern(str(top.values["name"]))],
-        "edge-train fetch-weather fills this folder.",
-    )
-    tables = [("format = 1", top), ("[power]", power), ("[weather]", weather)]
+    tables = [("format = 1", top), ("[power]", power), ("[weather]", _draft_weather(top))]
     if given.roof != Roof():
         tables += _array_tables(given, output.parent)
     return _written(tables)._replace(evidence=evidence, refusal=outcome.refusal)
@@ -98,7 +93,17 @@ def _without_meter(given: Given, folder: Path) -> Drafted:
         )
     elif not given.capacity_kw:
         top.open("capacity_kw", 10.0, _CAPACITY)
-    return _written([("format = 1", top), *_array_tables(given, folder)])
+    return _written(
+        [("format = 1", top), ("[weather]", _draft_weather(top)), *_array_tables(given, folder)]
+    )
+
+
+def _draft_weather(top: Draft) -> Draft:
+    weather = Draft()
+    pattern = default_pattern(str(top.values["name"]))
+    weather.found("files", [pattern], "edge-train fetch-weather fills this folder.")
+    weather.found("model", list(GLOBAL_MODELS), "Open-Meteo's weather models; their mean is used.")
+    return weather
 
 
 def _array_tables(given: Given, folder: Path) -> list[tuple[str, Draft]]:

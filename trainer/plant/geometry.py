@@ -24,12 +24,16 @@ _GIVEN_DEGREES = 4.0
 _UNKNOWN_DEGREES = 12.0
 # Factors on those. One season tells east from west, but hardly a steep roof from a large one.
 _SIDEWAYS_FREEDOM = 2.0
-_FIRST_FREEDOM_AHEAD = 0.5
+_FIRST_FREEDOM_AHEAD = 0.45
 _FULL_FREEDOM_AHEAD = 2.0
 # A wall, or a roof that faces the pole: so far from the usual, and fitting so much better.
 _ODD_DEGREES = 40
 _ODD_GAIN = 0.15
 _ODD_GAIN_ON_ONE_DAY = 3.0  # on top; it falls with the root of the days
+# A flatter roof must be larger to give the same winter, and most inverters match their modules.
+_USUAL_SIZE = 1.05  # the clear-sky yield over that of modules as large as the capacity
+_SIZE_SPREAD = 0.2  # as a log
+_SIZE_WEIGHT = 3
 _FIRST_STEP_DEGREES = 8
 
 
@@ -84,7 +88,12 @@ def fit_arrays(plant: Plant, weather: Weather, share: Floats) -> Arrays:
 
     def cost(lean: Floats) -> float:
         oddness = float(np.square(lean / freedom).sum())
-        return _EVIDENCE_PER_DAY * days * misfit(leaning(lean)) + oddness
+        arrays = leaning(lean)
+        if plant.kind == "plane":
+            size = best_factor(specific_power(skies[1][0], air_c, arrays), outcome, CLEAR_LEVEL)
+            mismatch = math.log(max(size, 1e-3) / _USUAL_SIZE) / _SIZE_SPREAD
+            oddness += _SIZE_WEIGHT * math.log1p(mismatch**2)  # slowly, as some are far off
+        return _EVIDENCE_PER_DAY * days * misfit(arrays) + oddness
 
     simplex = _FIRST_STEP_DEGREES * np.array([[0, 0], [1, 0], [0, 1]])
     options = {"initial_simplex": simplex, "xatol": 0.3, "fatol": 0.05}

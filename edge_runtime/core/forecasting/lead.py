@@ -18,7 +18,7 @@ USUAL_CLIMATE = (0.02, 0.13, 0.42, 0.7, 0.92, 1.05, 1.18)
 """For a model that has none: broken skies, as in the middle latitudes."""
 TRUSTED_LEAD = 48 * HOUR
 # Real forecasts at one sunny place lost their skill this slowly; see `make benchmark-weather`.
-_DECAY = 20 * DAY
+_DECAY = 30 * DAY
 # A cloudier place may lose it sooner, so even a band that is already wide grows by up to this.
 _LEAST_WIDENING = 0.35
 _WIDENING_TIME = 7 * DAY

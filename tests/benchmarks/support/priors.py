@@ -16,15 +16,15 @@ def _evidence():
 
 
 def priors():
+    """By the plant's name, and by the region that is left out whole."""
+
     def without(plant, whole_region):
         twins = whole_region or plant.region == "Trondheim"  # one roof's snow is the other's
-        return fit_pooled(
-            [
-                e
-                for e in _evidence()
-                if e.plant != plant and not (twins and e.plant.region == plant.region)
-            ]
-        )
+        return [
+            e
+            for e in _evidence()
+            if e.plant != plant and not (twins and e.plant.region == plant.region)
+        ]
 
     regions = {plant.region: plant for plant in RATED if plant.weather == "forecast"}
     own = {plant.name: shipped() for plant in (*PLANTS, HELD_OUT, *STAND_INS)}

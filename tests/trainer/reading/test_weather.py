@@ -1,5 +1,4 @@
 import json
-import re
 import shutil
 
 import msgspec
@@ -103,15 +102,13 @@ def test_the_device_reads_what_training_reads(tmp_path, name):
         np.testing.assert_allclose(trained.grid.carry(trained.get(variable), served.grid), values)
 
 
-def test_of_two_weather_models_the_proposed_one_is_read(tmp_path):
-    name = "openmeteo_two_models.json"
-    with pytest.raises(InputError, match="weather models") as error:
-        case(name, tmp_path)
-    setting, model = re.search(r'model = "(\w+)"', str(error.value)).group(0, 1)
-    given = json.loads((CASES / name).read_text())["hourly"][
-        f"shortwave_radiation_previous_day1_{model}"
-    ]
-    assert case(name, tmp_path, setting).get("ghi").tolist() == given
+def test_of_two_weather_models_the_named_one_is_read_or_else_their_mean(tmp_path):
+    name, key = "openmeteo_two_models.json", "shortwave_radiation_previous_day1_"
+    hourly = json.loads((CASES / name).read_text())["hourly"]
+    given = {k.removeprefix(key): values for k, values in hourly.items() if k.startswith(key)}
+    assert case(name, tmp_path).get("ghi") == pytest.approx(np.mean([*given.values()], axis=0))
+    for model, values in given.items():
+        assert case(name, tmp_path, f'model = "{model}"').get("ghi").tolist() == values
 
 
 def test_solcasts_download_needs_only_its_name(tmp_path):

@@ -17,7 +17,7 @@ from trainer.prior.physical_features import SEASON
 from trainer.prior.snow_factor import snow_presence
 
 # Standard deviations, as shares of the median.
-_UNSEEN_SEASON = 0.12
+_UNSEEN_SEASON = 0.09
 _PER_CHANGE_OF_NOON = 0.4  # more of it, for each relative change of the noon sun's height
 _SNOW_SLID_OFF = 0.7  # of the power without snow
 _DISAGREEMENT = 0.5  # of the gap between the plant's own median and the prior's

@@ -10,15 +10,15 @@ from edge_runtime.core.plant.sky import clear_ghi
 from edge_runtime.core.providers import native
 from edge_runtime.core.quantiles import P10, P50, P90
 from edge_runtime.core.scores import covered, lit
-from edge_runtime.core.times import DAY, HOUR, format_time
-from tests.support.replay import opened_site
+from edge_runtime.core.times import DAY, HOUR, parse_time
+from tests.support.replay import opened_site, readings
 from tests.support.weather import JUNE, encoded, simulated
 
-DAYS, AHEAD = 100, 4
+DAYS, AHEAD = 80, 4
 
 
 def far_coverage(model, folder, **entry):
-    """Of day 4 in the last 40 days, where the simulated weather is by then a third chance."""
+    """Of day 4 in the last 40 days, where the simulated weather has large errors by then."""
     weather, power_kw = simulated(JUNE - 50 * DAY, 24 * (DAYS + AHEAD))
     clear, random, far_kw = clear_ghi(weather.grid), np.random.default_rng(0), []
     with opened_site(model, folder, nowcast=False, **entry) as site:
@@ -26,7 +26,7 @@ def far_coverage(model, folder, **entry):
             rows, now = slice(24 * day, 24 * (day + AHEAD)), weather.grid.start + day * DAY
             sent = replace(weather.rows(rows.start, rows.stop), issued_at=now)
             chance = lfilter([0.3], [1, -0.95], random.normal(size=24 * AHEAD))
-            lost = np.interp(np.arange(24 * AHEAD), [48, 72], [0, 0.2]) * chance
+            lost = np.interp(np.arange(24 * AHEAD), [48, 72], [0, 0.3]) * chance
             sent.variables["ghi"] = (sent.get("ghi") + lost * clear[rows]).clip(
                 0.1 * clear[rows], clear[rows]
             )
@@ -34,9 +34,8 @@ def far_coverage(model, folder, **entry):
             site.take_weather(native.encode(sent), now)
             far_kw.append(site.publication.forecast.power_kw[-24:])
             for hour in range(24):
-                for at in (now + hour * HOUR, now + hour * HOUR + 1800):
-                    reading = {"time": format_time(at), "power_kw": power_kw[rows][hour]}
-                    site.take_reading(encoded(reading), at)
+                for reading in readings(now + hour * HOUR, HOUR, power_kw[rows][hour]):
+                    site.take_reading(encoded(reading), parse_time(reading["time"]))
     quantiles = np.concatenate(far_kw[-40:])
     outcome = power_kw[24 * (DAYS - 40 + AHEAD - 1) :][: len(quantiles)]
     return covered(outcome, quantiles)[lit(outcome, quantiles, 10)].mean(), site
@@ -50,7 +49,6 @@ def test_a_faster_decay_than_assumed_is_learned(model, tmp_path, monkeypatch):
     assert site.tracker.state.lead_widths.logs == {}
     monkeypatch.setattr(LeadWidths, "learn", lambda *_: None)
     fixed, _ = far_coverage(model, tmp_path / "b")
-    print(f"day 4 holds {learned:.0%} with learned widths, and {fixed:.0%} without")
     assert fixed < 0.68 and 0.72 <= learned < 0.9
 
 
@@ -64,7 +62,7 @@ def test_widths_move_slowly_within_bounds_and_never_in_the_first_48_hours():
         assert (stretched[:, P50] == quantiles[:, P50]).all()
         return (stretched[:, P90] - stretched[:, P10]) / (quantiles[0, P90] - quantiles[0, P10])
 
-    for outcome, hours, expected in ((0.9, 12, 1.08), (0.9, 500, 2.5), (0.5, 5000, 0.9)):
+    for outcome, hours, expected in ((0.9, 12, 1.122), (0.9, 500, 2.5), (0.5, 5000, 0.9)):
         for _ in range(hours):
             for lead_day in (1, 2, 3):
                 widths.learn(lead_day, outcome, band)

@@ -53,7 +53,9 @@ def response(table, grid=GRID):
 
 def clearness(weather):
     lit = CLEAR > 50
-    return np.where(lit, weather.grid.carry(weather.get("ghi"), GRID) / CLEAR, np.nan)
+    return np.where(
+        lit, weather.grid.carry(weather.get("ghi"), GRID) / np.maximum(CLEAR, 1), np.nan
+    )
 
 
 @pytest.mark.parametrize(
@@ -120,7 +122,7 @@ def test_a_day_that_all_get_wrong_is_set_aside(model):
     assert len(read_weather(response(table), model.card).set_aside) == 1
 
 
-@pytest.mark.parametrize("value", [np.nan, 999])
+@pytest.mark.parametrize("value", [np.nan, 999.0])
 def test_a_variable_that_one_model_lacks_is_the_others(value):
     table = columns() | {("temperature_2m", "_c"): np.full(96, value)}
     weather = decode_message(response(table), PLACE)
@@ -138,7 +140,9 @@ def test_the_most_models_fit_in_a_payload_at_the_longest_horizon():
 def test_a_dropout_is_a_flag_and_a_lasting_absence_a_warning_that_ends(model, tmp_path):
     def status(hour, endings):
         weather = decode_message(response(columns(endings)), PLACE, "abc")
-        message = json.loads(native.encode(weather)) | {"issued_at": format_time(JUNE + hour * HOUR)}
+        message = json.loads(native.encode(weather)) | {
+            "issued_at": format_time(JUNE + hour * HOUR)
+        }
         site.take_weather(json.dumps(message).encode(), JUNE + hour * HOUR)
         return site_status(site, JUNE + hour * HOUR, DAY)
 
