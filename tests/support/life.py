@@ -25,7 +25,17 @@ TRUE_KW = np.interp(_MINUTES.starts, WEATHER.grid.starts + HOUR / 2, _HOURLY_KW)
 TRUE_KWH = np.cumsum([0, *TRUE_KW]) / 60
 TOLERANCE = 0.03
 METER = "meter/roof/power"
-SITE_FILE = 'name = "roof"\nlatitude = 49.0\nlongitude = 8.4\ntimezone = "{}"\ncapacity_kw = 10\n'
+# Without [[arrays]], a challenger needs 21 days before the tested ones, so more than a month.
+SITE_FILE = """name = "roof"
+latitude = 49.0
+longitude = 8.4
+timezone = "{}"
+capacity_kw = 10
+[[arrays]]
+peak_kw = 10
+tilt = 30
+azimuth = 180
+"""
 
 
 class Form(NamedTuple):
