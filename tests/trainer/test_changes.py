@@ -136,6 +136,9 @@ def test_goldens_daylight_saving_is_named_and_its_setting_mends_it(data, tmp_pat
 @pytest.mark.parametrize("real", PLANTS, ids=lambda real: real.name)
 def test_only_real_changes_are_found_however_long_the_history(data, real):
     whole = real.load(data)
+    if real.name == "arenales":  # its grid operator curtails it often
+        assert [text[:11] for text in mended(whole)] == ["curtailment"]
+        return
     true = {
         "bangkok": "the yield changed on 2023-08-02",
         "leoben": "the yield changed on 2022-08-18",

@@ -2,6 +2,8 @@
 
 from functools import cache
 
+from joblib import Parallel, delayed
+
 from tests.support.base import DATA
 from trainer.pooling.fit import TEACHERS, fit_pooled, gather
 from trainer.pooling.real_plants import HELD_OUT, PLANTS, STAND_INS
@@ -28,11 +30,10 @@ def priors():
 
     regions = {plant.region: plant for plant in RATED if plant.weather == "forecast"}
     own = {plant.name: shipped() for plant in (*PLANTS, HELD_OUT, *STAND_INS)}
-    return (
-        own
-        | {plant.name: without(plant, False) for plant in TEACHERS}
-        | {region: without(plant, True) for region, plant in regions.items()}
-    )
+    left_out = {plant.name: without(plant, False) for plant in TEACHERS}
+    left_out |= {region: without(plant, True) for region, plant in regions.items()}
+    fitted = Parallel(-1)(delayed(fit_pooled)(evidence) for evidence in left_out.values())
+    return own | dict(zip(left_out, fitted, strict=True))
 
 
 @cache

@@ -14,11 +14,11 @@ from edge_runtime.core.times import DAY, HOUR, parse_time
 from tests.support.replay import opened_site, readings
 from tests.support.weather import JUNE, encoded, simulated
 
-DAYS, AHEAD = 80, 4
+DAYS, SCORED, AHEAD = 130, 90, 4
 
 
 def far_coverage(model, folder, **entry):
-    """Of day 4 in the last 40 days, where the simulated weather has large errors by then."""
+    """Of day 4 in the last 90 days, where the simulated weather has large errors by then."""
     weather, power_kw = simulated(JUNE - 50 * DAY, 24 * (DAYS + AHEAD))
     clear, random, far_kw = clear_ghi(weather.grid), np.random.default_rng(0), []
     with opened_site(model, folder, nowcast=False, **entry) as site:
@@ -36,8 +36,8 @@ def far_coverage(model, folder, **entry):
             for hour in range(24):
                 for reading in readings(now + hour * HOUR, HOUR, power_kw[rows][hour]):
                     site.take_reading(encoded(reading), parse_time(reading["time"]))
-    quantiles = np.concatenate(far_kw[-40:])
-    outcome = power_kw[24 * (DAYS - 40 + AHEAD - 1) :][: len(quantiles)]
+    quantiles = np.concatenate(far_kw[-SCORED:])
+    outcome = power_kw[24 * (DAYS - SCORED + AHEAD - 1) :][: len(quantiles)]
     return covered(outcome, quantiles)[lit(outcome, quantiles, 10)].mean(), site
 
 
