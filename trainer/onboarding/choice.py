@@ -47,6 +47,8 @@ def write_column(
 def _question(best: Candidate, ranking: Ranking) -> str | None:
     if best.is_unsure_sum:
         return "are these parts of one plant, to be added up? If not, keep one"
+    if best.is_unsure_total:
+        return "it equals the others' sum; is it their total? If it is one more inverter, list all"
     if standing(best) is Standing.MISNAMED and len(ranking.usable) + len(ranking.flawed) > 1:
         return f"is {best.name!r} the PV's?"
     alike = [one for one in ranking.usable if standing(one) is Standing.NAMELESS]

@@ -44,7 +44,14 @@ EXPORTS = {
         }
     ),
     "roofs by name": table({"East roof (kW)": EAST, "Garage (kW)": WEST}),
-    "a total among its parts": table({"P1 (kW)": EAST, "P2 (kW)": WEST, "P3 (kW)": KW}),
+    "a total among its parts": table({"P1 (kW)": EAST, "P2 (kW)": WEST, "P (kW)": KW}),
+    "inverters above slashes": table(
+        {"SB 4000 / Power / Mean [kW]": EAST, "STP 10000TL / Power / Mean [kW]": WEST}
+    ),
+    "inverters in rows, one of them named PV": pd.concat(
+        table({"Object": name, "Active power(kW)": kw})
+        for name, kw in {"Inverter(COM1-1)": EAST, "SUN2000 PV Nord": WEST}.items()
+    ),
     "one phase beside its total": table({"Pac(W)": 1000 * KW, "Pac1(W)": 1020 * KW}),
     "phases beside their total": table(
         {f"Pac{phase}(W)": 333 * KW for phase in "RST"} | {"Pac(W)": 1000 * KW}
@@ -138,6 +145,7 @@ def test_days_one_below_another(tmp_path):
     [
         ({"Power Miller (kW)": EAST, "Power Jones (kW)": WEST}, "parts of one plant"),
         ({"Consumption (kW)": KW, "Voltage (V)": 230 + NOISE[2]}, "the PV's?"),
+        ({"P1 (kW)": EAST, "P2 (kW)": WEST, "P3 (kW)": KW}, "is it their total"),
         ({"Power": 1000 * KW}, "names no unit"),
     ],
 )

@@ -51,6 +51,8 @@ class Candidate:
     is_tariffs: bool = False
     is_unsure_sum: bool = False
     """Its parts could as well be rivals."""
+    is_unsure_total: bool = False
+    """It equals the others' sum, but is named as one of them."""
     outdone: str = ""
     """Why another is the plant's whole output, if one is."""
     unit_proof: str = ""

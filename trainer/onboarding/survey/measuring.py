@@ -14,7 +14,7 @@ from edge_runtime.errors import InputError
 from trainer.onboarding.survey.behaviour import flaw_in_readings, is_running_total
 from trainer.onboarding.survey.candidate import Candidate, Flaw
 from trainer.onboarding.survey.rows import Devices
-from trainer.onboarding.survey.titles import read_title, shown_name
+from trainer.onboarding.survey.titles import is_an_inverter, read_title, shown_name
 from trainer.reading.binning import bin_spans
 from trainer.reading.power import Stamping, error_codes, refuse_long_span
 from trainer.reading.spans import counter_spans, interval_spans
@@ -104,7 +104,7 @@ def _described(
     meaning = meaning_of(title)
     if meaning is not Meaning.OTHER and not has_other_unit:
         unit = unit or beside
-        if meaning_of(device) is not Meaning.UNSAID:
+        if meaning_of(device) is not Meaning.UNSAID and not is_an_inverter(device, [title]):
             meaning = meaning_of(device)
     is_counter = unit not in KILOWATTS and is_running_total(known)
     if is_counter and TARIFF.search(words_of(device)):  # a morning tariff's readings rise too

@@ -1,5 +1,6 @@
 """Tariffs, inverters, phases and strings added up, unless one of them is the others' total."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
@@ -68,6 +69,9 @@ def _total_among(group: list[Candidate]) -> Candidate | None:
         others = [one for one in group if one is not total]
         rest = np.sum([one.hourly for one in others], axis=0)
         if len(others) > 1 and misfit(rest, total.hourly, hours=1) < _ROUNDING:
+            names = {one.name for one in group}
+            patterns = {re.sub(r"\d+", "#", name) for name in names}
+            total.is_unsure_total = len(names) > 1 and len(patterns) == 1
             return total
         stands_out = not total.title.is_numbered and all(one.title.is_numbered for one in others)
         if stands_out and abs(ratio(rest, total.hourly) - 1) < (_LOSSES if others[1:] else _COPY):

@@ -22,6 +22,7 @@ _DEVICE_WORDS = re.compile(
 _PHASE = re.compile(
     r"\b(?:phase|phs)(?: ?[abcrst])?\b|\bl(?=[123]\b)|(?<=\bpac)[rst]\b|\b[abcrst]\b"
 )
+_BARE_UNIT = re.compile(r"\W*[km]?wh?\W*")
 _SERIAL = re.compile(r"\b[a-z]*\d+[a-z]+\d\w*|\b[a-z]{0,3}\d{5,}\w*")
 
 
@@ -40,8 +41,10 @@ class Title(NamedTuple):
 def read_title(titles: Sequence[str], device: str, is_tariff: bool) -> Title:
     """From a column's header cells, and the name of its rows' device, if any."""
     pieces = [words_of(piece) for title in titles for piece in _pieces(title)]
-    telling = [piece for piece in pieces if _is_telling(piece)] or pieces
-    if _is_telling(words_of(device)):
+    telling = [piece for piece in pieces if _is_telling(piece)]
+    if all(_BARE_UNIT.fullmatch(piece) for piece in telling):  # the rest may name the quantity
+        telling = list(pieces)
+    if _is_telling(words_of(device)) and not is_an_inverter(device, titles):
         telling.append(words_of(device))
     text = " ".join(telling)
     plain = TARIFF.sub(" ", text) if is_tariff else text
@@ -59,9 +62,21 @@ def read_title(titles: Sequence[str], device: str, is_tariff: bool) -> Title:
     )
 
 
+def is_an_inverter(device: str, titles: Sequence[str]) -> bool:
+    """Whether the column names the quantity, and the rows' name only says whose it is."""
+    name = words_of(device)
+    measure = f"{_POWER}|{_ENERGY}"
+    return bool(
+        re.search(measure, words_of(" ".join(titles)))
+        and not re.search(measure, name)
+        and meaning_of(device) >= Meaning.UNSAID
+        and (_DEVICE_WORDS.search(name) or re.search(r"\d", name))
+    )
+
+
 def _pieces(title: str) -> list[str]:
     """A title such as "Energy | Symo 8.2 [Wh]" holds what other files put in several rows."""
-    return re.split(r"[|\[]", title) if "|" in title else [title]
+    return re.split(r"[|\[]| / ", title) if "|" in title or " / " in title else [title]
 
 
 def _is_telling(words: str) -> bool:

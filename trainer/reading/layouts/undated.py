@@ -29,6 +29,7 @@ _NOT_THE_READINGS = re.compile(
     r"export|creat|generated|print|download|erstellt|install|commission|inbetrieb|version", re.I
 )
 _CLOCK_COLUMNS = 4  # the time stands in one of the first
+_LONGEST_CLOCK = 15  # letters, as in ="12:00:00 AM"
 _FEWEST_CLOCKS = 3
 _NEAR_MIDNIGHT = 2 * HOUR  # as far as readings may be apart
 
@@ -40,7 +41,10 @@ class Dating(NamedTuple):
 
 def undated(sample: list[Row], path: Path) -> Dating | None:
     counts = Counter(
-        i for row in sample for i, text in enumerate(row[:_CLOCK_COLUMNS]) if is_clock(_bare(text))
+        i
+        for row in sample
+        for i, text in enumerate(row[:_CLOCK_COLUMNS])
+        if len(text) <= _LONGEST_CLOCK and is_clock(_bare(text))
     )
     if not counts or max(counts.values()) < _FEWEST_CLOCKS:
         return None

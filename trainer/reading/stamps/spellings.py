@@ -58,6 +58,7 @@ def has_stamp(line: str) -> bool:
     return _ANYWHERE.search(line) is not None
 
 
+@lru_cache(maxsize=10_000)  # several steps ask about the same first rows
 def looks_like_stamp(text: str) -> bool:
     """Spreadsheet day numbers do not count: any counter could be one."""
     if len(text) > 100 or _PLAIN_NUMBER.fullmatch(text):

@@ -279,7 +279,7 @@ def read_cells(path: Path, source: Source) -> Cells:
 
 def _first_reading(rows: list[Row], source: Source) -> int:
     names = {fold(name) for name in listed(source.time) if isinstance(name, str)}
-    named = next((n for n, row in enumerate(rows) if names & set(map(fold, row))), None)
+    named = next((n for n, row in enumerate(rows) if names and names & set(map(fold, row))), None)
     stamps = {
         number: index
         for number, row in enumerate(rows[:400])
