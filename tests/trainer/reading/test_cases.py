@@ -77,3 +77,12 @@ def test_an_empty_file_is_called_empty(tmp_path):
     (tmp_path / "m.csv").touch()
     said = run("edge-train", "init", "m.csv", *BERLIN, cwd=tmp_path, status=2)
     assert "m.csv: the file is empty" in said.stderr
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["time first", "time last"])
+def test_thousands_marks_and_bare_times_between_commas(tmp_path, order):
+    for day in (folder := copied("sunnyportal", tmp_path)).iterdir():
+        lines = day.read_text("utf-8-sig").splitlines()
+        day.write_text("\n".join(",".join(line.split(";")[::order]) for line in lines))
+    power = look_over(draft(folder, zone="Europe/Berlin")[0]).power
+    assert np.nansum(power.power_kw) == pytest.approx(100.3, abs=0.05)

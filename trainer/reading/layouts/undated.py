@@ -28,7 +28,7 @@ _DATES_IN_NAMES = (
 _NOT_THE_READINGS = re.compile(
     r"export|creat|generated|print|download|erstellt|install|commission|inbetrieb|version", re.I
 )
-_CLOCK_COLUMNS = 4  # the time stands in one of the first
+_CLOCK_COLUMNS = 12  # the time stands in one of the first
 _LONGEST_CLOCK = 15  # letters, as in ="12:00:00 AM"
 _FEWEST_CLOCKS = 3
 _NEAR_MIDNIGHT = 2 * HOUR  # as far as readings may be apart

@@ -101,14 +101,14 @@ def _decimal_mark(numbers: list[str], table: Table) -> str:
     if not doubtful:
         return "."
     mark = doubtful[0][-4]
-    if mark == "." and table.cells.dot_is_decimal:
-        return mark
     largest = max(abs(int(number[:-4])) for number in doubtful) + 1
     if (
         sum(number.isdigit() and int(number) > largest for number in numbers)
         >= _FEWEST_WHOLE_NUMBERS
     ):
         return _OTHER_MARK[mark]  # 987 beside 1,012: whole numbers, grouped from a thousand on
+    if mark == "." and table.cells.dot_is_decimal:
+        return mark
     if proven := _evidence(table.marked_numbers):
         return proven
     if _only_groups_thousands(table, mark):
