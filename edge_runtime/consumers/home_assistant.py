@@ -1,5 +1,7 @@
 """Home Assistant: one discovered device per site, one state for its values, one for each curve."""
 
+import re
+import unicodedata
 from typing import Any
 
 import msgspec
@@ -22,8 +24,9 @@ _WHOLE_SLOT = 0.99  # the share of a slot that must be known: all, but for round
 def messages(view: View, discovery_prefix: str, online_topic: str) -> list[Message]:
     values = [*scalars(view), *further_scalars(view)]
     device_id = home_assistant_id(view.site)
+    slug = _slug(view.site)
     state_topic = f"{view.topic}/home_assistant"
-    sensors = {_key(scalar): _sensor(scalar, device_id) for scalar in (*values, *_CURVES)}
+    sensors = {_key(scalar): _sensor(scalar, device_id, slug) for scalar in (*values, *_CURVES)}
     for key in map(_key, _CURVES):
         sensors[key] |= dict.fromkeys(
             ("state_topic", "json_attributes_topic"), f"{state_topic}/{key}"
@@ -84,11 +87,21 @@ def _key(scalar: Scalar) -> str:
     return "_".join(scalar.path).lower().replace(" ", "_")
 
 
-def _sensor(scalar: Scalar, device_id: str) -> dict[str, str]:
+def _slug(site: str) -> str:
+    """As Home Assistant spells a Latin name in an entity's id. Other scripts become numbers."""
+    letters = (
+        c for c in unicodedata.normalize("NFKD", site.casefold()) if not unicodedata.combining(c)
+    )
+    text = "".join(f"_{ord(c):x}_" if c.isalnum() and not c.isascii() else c for c in letters)
+    return "_".join(re.findall("[a-z0-9]+", f"pv_forecast_{text}"))
+
+
+def _sensor(scalar: Scalar, device_id: str, slug: str) -> dict[str, str]:
     # No state_class: a forecast must not enter the long-term statistics of measured energy.
     return {
         "platform": "sensor",
         "unique_id": f"{device_id}_{_key(scalar)}",
+        "default_entity_id": f"sensor.{slug}_{_key(scalar)}",
         "name": " ".join(scalar.path),
         "device_class": _DEVICE_CLASSES[scalar.unit],
         "value_template": f"{{{{ value_json.{_key(scalar)} }}}}",

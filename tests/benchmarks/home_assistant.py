@@ -1,24 +1,29 @@
-"""Discovery against the real Home Assistant, through Mosquitto.
+"""Discovery and the Energy dashboard against the real Home Assistant, through Mosquitto.
 
 The argument is the Python of an environment with the packages homeassistant and paho-mqtt.
 """
 
 import json
+import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import pandas as pd
+
 from edge_runtime.core.times import DAY
 from tests.benchmarks.support.measures import scratch_rig
-from tests.support.base import until
+from tests.support.base import REPOSITORY, until
 from tests.support.rig import WEATHER, in_state
-from tests.support.weather import message, today
+from tests.support.weather import edited_model, message, today
 
 
 def main(python):
     with scratch_rig() as rig:
         rig.configure(rest="[home_assistant]")
+        rig.model.write_bytes(edited_model(timezone="Asia/Kolkata"))
+        shutil.copytree(REPOSITORY / "deploy/home_assistant", rig.folder, dirs_exist_ok=True)
         scada = rig.start()
         (rig.folder / "configuration.yaml").touch()
         peer = [
@@ -50,9 +55,23 @@ def main(python):
         state, attributes = answer["states"]["sensor.pv_forecast_roof_curve_tomorrow"]
         slots = [slot["pv_estimate"] for slot in attributes["detailedForecast"]]
         assert len(slots) >= 46 and abs(sum(slots) - float(state)) < 1e-6
+
+        solar = until(lambda: ask()["solar"].get("PV forecast roof"))["wh_hours"]
+        by_hour = pd.Series(solar.values(), pd.to_datetime(list(solar)).tz_convert("Asia/Kolkata"))
+        halves = pd.Series(
+            slots, pd.to_datetime([s["period_start"] for s in attributes["detailedForecast"]])
+        )
+        halves = halves.tz_convert("Asia/Kolkata").resample("h").sum()
+        assert (by_hour.resample("h").sum()[halves.index] - 1000 * halves).abs().max() < 1
+        rig.process.terminate()
+        rig.process.wait()
+        rig.configure(top="stale_after_hours = 0.001", rest="[home_assistant]")
+        rig.process = rig.spawn("run")
+        until(lambda: ask()["solar"]["PV forecast roof"] is None)
         rig.process.kill()
         until(lambda: all_sensors("unavailable".__eq__))
     print(f"Home Assistant {answer['version']}: 39 sensors went unknown, live, unavailable")
+    print("The Energy dashboard got each local hour in Asia/Kolkata, and nothing once it was stale")
 
 
 if __name__ == "__main__":

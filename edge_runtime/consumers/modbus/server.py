@@ -18,6 +18,7 @@ from edge_runtime.system.isolation import isolated
 from edge_runtime.system.listening import serve_streams
 
 _RESPONSES = {3: ReadHoldingRegistersResponse, 4: ReadInputRegistersResponse}
+_OWN_UNITS = (0, 255)  # what a client sends to a server that is no gateway
 _MOST_REGISTERS = 125  # in one read, by the standard
 _LONGEST_FRAME = 254  # bytes after the length field, by the standard
 _PATIENCE_S = 3600.0  # a client may poll seldom on one connection
@@ -47,7 +48,7 @@ class _Server:
         _, unit, transaction, request = self._framer.decode(
             header + await reader.readexactly(length)
         )
-        response = self._answer(unit, request)
+        response = self._answer(1 if unit in _OWN_UNITS else unit, request)
         response.dev_id, response.transaction_id = unit, transaction
         writer.write(self._framer.buildFrame(response))
         return True

@@ -5,13 +5,16 @@ import hmac
 import logging
 import socket
 import time
+from datetime import UTC, datetime
 from typing import Any
 
 from asyncua import Server, ua
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server import binary_server_asyncio
 
+from edge_runtime import __version__
 from edge_runtime.consumers.opcua.credentials import Credentials, read_credentials
+from edge_runtime.consumers.opcua.index_range import with_index_ranges
 from edge_runtime.consumers.opcua.nodes import SiteNodes
 from edge_runtime.core.presenting.view import Board
 from edge_runtime.settings.listeners import OpcUa
@@ -20,6 +23,7 @@ from edge_runtime.system.listening import MOST_CONNECTIONS, Pace, binding, start
 
 log = logging.getLogger(__name__)
 NAMESPACE = "urn:nnqf-edge"
+_NAME = "nnqf-edge"
 _MOST_REQUEST_BYTES = 131_072
 _MOST_UNSENT_BYTES = 8_000_000
 _LOOK_EVERY_S = 0.1
@@ -102,9 +106,12 @@ _TASKS: list[asyncio.Task[None]] = []  # the loop itself holds a task only weakl
 async def _start(settings: OpcUa, credentials: Credentials, board: Board) -> None:
     server = Server(user_manager=_Readers(settings.username, credentials.password))
     await server.init()
+    server.product_uri = NAMESPACE
+    server.manufacturer_name = _NAME
+    await server.set_build_info(NAMESPACE, _NAME, _NAME, __version__, "0", datetime.now(UTC))
     host = f"[{settings.host}]" if ":" in settings.host else settings.host
     server.set_endpoint(f"opc.tcp://{host}:{settings.port}")
-    server.set_server_name("nnqf-edge")
+    server.set_server_name(_NAME)
     await server.set_application_uri(credentials.uri or f"urn:{socket.gethostname()}:nnqf-edge")
     server.iserver.certificate, server.iserver.private_key = (
         credentials.certificate,
@@ -118,6 +125,7 @@ async def _start(settings: OpcUa, credentials: Credentials, board: Board) -> Non
     server.limits.max_message_size = _MOST_REQUEST_BYTES
     server.limits.max_chunk_count = _MOST_CHUNKS
     inner = server.iserver
+    inner.attribute_service.read = with_index_ranges(inner.attribute_service.read)
     inner.max_connections = MOST_CONNECTIONS
     inner.max_subscriptions = _SUBSCRIPTIONS_PER_CONNECTION * MOST_CONNECTIONS
     inner.max_pending_activation_seconds = _ACTIVATION_S

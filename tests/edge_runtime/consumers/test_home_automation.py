@@ -3,6 +3,7 @@ import re
 from datetime import datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from edge_runtime.consumers import evcc, home_assistant, optimisers
@@ -39,6 +40,9 @@ def test_discovery_has_what_home_assistant_requires(model):
             and "state_class" not in sensor
             and (key in state or "state_topic" in sensor)
         )
+    assert config["components"]["curve_today"]["default_entity_id"] == (
+        "sensor.pv_forecast_sud_1_curve_today"
+    )
     assert state["power_now_p10"] == view.publication.forecast.power_kw[10, 9]
     assert state["power_next_hour_p90"] == view.publication.forecast.power_kw[11, 89]
     assert state["energy_tomorrow_p50"] == view.publication.days[1].energy_kwh[49]
@@ -143,3 +147,22 @@ def test_the_optimisers_get_watts_until_a_night_and_nothing_when_stale(model):
         "pvforecast_ac_power": list(watts.values()),
     }
     assert optimisers.messages(sensors(model, live=False)[2], "eos", 0.5)[0].payload == b""
+
+
+@pytest.mark.parametrize(
+    ("minutes", "zone"), [(15, "Europe/Berlin"), (60, "Asia/Kolkata"), (20, "Asia/Kathmandu")]
+)
+def test_eos_gets_hourly_means_on_local_hours(minutes, zone):
+    view = sensors(model_from_bytes(edited_model(step_minutes=minutes, timezone=zone)))[2]
+    body = json.loads(optimisers.messages(view, "eos", 0.5)[0].payload)
+    forecast = view.publication.forecast
+    by_minute = pd.Series(
+        1000 * forecast.power_kw[:, 49].repeat(minutes),
+        pd.date_range("2026-06-01", periods=48 * 60, freq="min", tz="UTC").tz_convert(zone),
+    )
+    expected, watts = by_minute.resample("h").mean(), body["pvforecast_ac_power"]
+    assert (pd.Timestamp(body["start_datetime"]), body["interval"]) == (
+        expected.index[0],
+        "60 minutes",
+    )
+    assert watts == pytest.approx(expected[: len(watts)].tolist(), abs=0.06) and watts[-1] == 0

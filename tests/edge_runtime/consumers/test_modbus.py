@@ -58,6 +58,8 @@ def test_absent_then_good_then_stale(rig, mbpoll):
     tomorrow = scada.latest(ENERGY)["days"][1]["energy_kwh"][49]
     assert mbpoll(port, 40, 1, "4:float")[0] == pytest.approx(tomorrow, rel=1e-5)
     assert mbpoll(port, 2, unit=3) == [0] and "failed to respond" in mbpoll(port, 2, unit=2)
+    with socket.create_connection(("127.0.0.1", port)) as connection:
+        assert {ask(connection, b"\3\0\2\0\1", unit) for unit in (1, 255, 0)} == {b"\3\2\0\xc0"}
     assert "Illegal function" in mbpoll(port, 2, write=["5"])
     assert "Illegal data address" in mbpoll(port, 2599, 2)
 

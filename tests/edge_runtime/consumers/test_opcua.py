@@ -8,6 +8,8 @@ import threading
 
 import numpy as np
 import pytest
+from asyncua import ua
+from asyncua.sync import Client
 
 from edge_runtime.consumers.sparkplug.metrics import device_metrics
 from edge_runtime.core.presenting.view import View
@@ -104,3 +106,29 @@ def test_off_loopback_it_must_be_secured_or_allowed(rig):
     assert "allow_insecure = true" in run("edge-runtime", "check", rig.config, status=2).stderr
     rig.configure(rest='[opcua]\nhost = "0.0.0.0"\nallow_insecure = true')
     assert "opcua: listens on 0.0.0.0:4840" in run("edge-runtime", "check", rig.config).stdout
+
+
+def test_a_read_gets_the_range_that_it_names_from_a_server_with_our_name(rig):
+    scada, port = start(rig, "opcua")
+    feed(scada)
+    with Client(f"opc.tcp://127.0.0.1:{port}") as client:
+        curve = client.get_node("ns=2;s=roof/Forecast/P50")
+
+        def read(index_range):
+            found = curve.read_attribute(
+                ua.AttributeIds.Value, index_range, raise_on_bad_status=False
+            )
+            return found.Value.Value if found.StatusCode.is_good() else found.StatusCode.name
+
+        until(lambda: isinstance(read(None), list))
+        whole = read(None)
+        assert (read("36"), read("10:12"), read("30:9999")) == (
+            whole[36:37],
+            whole[10:13],
+            whole[30:],
+        )
+        assert {read("9999"), read("1,2")} == {"BadIndexRangeNoData"}
+        assert {read("5:5"), read("-1"), read("a")} == {"BadIndexRangeInvalid"}
+        info = client.get_node(ua.ObjectIds.Server_ServerStatus).read_value().BuildInfo
+        assert (info.ProductName, info.ManufacturerName) == ("nnqf-edge", "nnqf-edge")
+        assert "freeopcua" not in str([info, client.get_endpoints()]).lower()
