@@ -68,7 +68,8 @@ def test_the_manual_fills_a_folder_for_a_64_bit_arm(tmp_path, prepared):
 
 
 @pytest.mark.parametrize("machine", ["armv6l", "armv7l", "armv8l", "aarch64", "x86_64"])
-def test_no_system_that_may_have_32_bits_needs_onnxruntime(machine):
+def test_no_system_that_may_have_32_bits_or_musl_needs_onnxruntime(machine):
     listed = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]["dependencies"]
     [marker] = [r.marker for r in map(Requirement, listed) if r.name == "onnxruntime"]
-    assert marker.evaluate({"platform_machine": machine}) == (machine == "x86_64")
+    assert not marker.evaluate({"platform_machine": machine, "sys_platform": "linux"})
+    assert marker.evaluate({"platform_machine": "arm64", "sys_platform": "darwin"})
