@@ -123,11 +123,18 @@ def status(
 
 @app.command()
 def reset(site: str, file: ConfigArgument = None, config: Config = DEFAULT_CONFIG) -> None:
-    """Forget a site's calibration and all guesses about its meter. The history is kept."""
-    from edge_runtime.sites.upkeep import reset_site
+    """Forget a site's calibration and all guesses about its meter. The history is kept.
 
-    reset_site(load_device(file or config, of_the_service=True), file or config, site)
-    print(f"{site}: the calibration and all guesses about the meter are forgotten")
+    A group forgets its learned correlations and its scores.
+    """
+    from edge_runtime.sites.upkeep import is_group, reset_site
+
+    device = load_device(file or config, of_the_service=True)
+    reset_site(device, file or config, site)
+    if is_group(device, site):
+        print(f"{site}: the learned correlations and the scores are forgotten")
+    else:
+        print(f"{site}: the calibration and all guesses about the meter are forgotten")
 
 
 @app.command()

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.engines.choice import chosen_engine
-from edge_runtime.errors import needs_extra
+from edge_runtime.errors import blame, needs_extra
 from edge_runtime.mqtt.client import tls_context
-from edge_runtime.settings.device_file import Device, installed_root
+from edge_runtime.settings.device_file import Device, GroupEntry, installed_root
 from edge_runtime.settings.secrets import read_secret
 from edge_runtime.settings.topics import site_topic, weather_topic
-from edge_runtime.sites.roster import check_entry, model_to_serve
+from edge_runtime.sites.roster import check_entry, check_groups, model_to_serve
 from edge_runtime.storage.site_folders import former_sites, keeping_advice
 
 
@@ -39,10 +39,31 @@ def inspect(device: Device, config: Path, say: Callable[[str], None]) -> list[Ca
         optional = ", ".join(card.optional_variables)
         needs = f"  needs {', '.join(card.variables)}"
         say(f"{needs}; uses {optional} if given" if optional else needs)
-    for name in former_sites(Path(device.state_dir), cards):
+    with blame(config):
+        check_groups(device, cards)
+    for group in device.groups:
+        for line in _describe_group(device, group, [cards[name] for name in group.sites]):
+            say(line)
+    served = {*cards, *(group.name for group in device.groups)}
+    for name in former_sites(Path(device.state_dir), served):
         if advice := keeping_advice(Path(device.state_dir), name):
             say(f"note: {advice}")
     return list(cards.values())
+
+
+def _describe_group(device: Device, group: GroupEntry, members: list[Card]) -> Iterator[str]:
+    from edge_runtime.core.grouping.joining import group_card
+
+    card = group_card(group.name, members)
+    yield (
+        f"{group.name}: group of {len(members)} site(s), {card.capacity_kw:g} kW, "
+        f"{card.step_minutes} min, days in {card.timezone}"
+    )
+    yield f"  {', '.join(group.sites)} -> {site_topic(device, group.name)}/forecast"
+    if group.correlation is None:
+        yield "  correlation from the distance, and then from the meters"
+    else:
+        yield f"  correlation {group.correlation:g}, as set"
 
 
 def _extras(device: Device) -> Iterator[str]:

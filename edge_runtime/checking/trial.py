@@ -7,6 +7,7 @@ subscribers are not disturbed.
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.quantiles import LEVELS
@@ -81,6 +82,8 @@ def try_broker(device: Device, config: Path, cards: Sequence[Card]) -> Iterator[
         yield f"login: accepted, with MQTT {'5' if link.dialler.version_5 else '3.1.1'}"
         for entry, card in zip(device.sites, cards, strict=True):
             yield from _try_site(trial, device, entry, card)
+        for group in device.groups:
+            yield _try_group(trial, site_topic(device, group.name))
     finally:
         link.close()
     if device.feed.username:
@@ -99,13 +102,9 @@ def _try_site(trial: _Trial, device: Device, entry: SiteEntry, card: Card) -> It
     )
     link.subscribe(inputs)
     trial.settle(inputs[0], denied)
-    if not link.dialler.version_5:  # there a refusal looks like success, and only an echo tells
-        link.subscribe_if_allowed(topic)
-    echoes = trial.probe(topic, 1, denied)
+    line, echoes = _try_writing(trial, topic, denied)
     is_certain = echoes or link.dialler.version_5
-    yield f"ACL: {topic} " + (
-        "can be written" if is_certain else "was sent; MQTT 3.1.1 hides a denial"
-    )
+    yield line
     if not any(name == inputs[0] for name, _ in trial.heard):
         yield f"  no retained weather came on {inputs[0]}: there is none yet, or the ACL hides it"
     size = _forecast_bytes(device, entry, card)
@@ -115,6 +114,26 @@ def _try_site(trial: _Trial, device: Device, entry: SiteEntry, card: Card) -> It
     yield f"packet size: {size} bytes, about a summer's forecast, " + (
         "pass" if is_certain else "were sent"
     )
+
+
+def _try_group(trial: _Trial, group_topic: str) -> str:
+    """Its forecast is no larger than its members', which have passed."""
+    denied = Cause("ACL", "the broker hung up; check its ACL, which must allow the group's topics")
+    return _try_writing(trial, f"{group_topic}/check", denied).line
+
+
+class _Written(NamedTuple):
+    line: str
+    echoes: bool
+
+
+def _try_writing(trial: _Trial, topic: str, denied: Cause) -> _Written:
+    version_5 = trial.link.dialler.version_5
+    if not version_5:  # there a refusal looks like success, and only an echo tells
+        trial.link.subscribe_if_allowed(topic)
+    echoes = trial.probe(topic, 1, denied)
+    result = "can be written" if echoes or version_5 else "was sent; MQTT 3.1.1 hides a denial"
+    return _Written(f"ACL: {topic} {result}", echoes)
 
 
 def _forecast_bytes(device: Device, entry: SiteEntry, card: Card) -> int:

@@ -1,4 +1,4 @@
-"""Withdraws the retained topics of sites and outputs that the device no longer has."""
+"""Withdraws the retained topics of sites, groups and outputs that the device no longer has."""
 
 import logging
 from pathlib import Path
@@ -8,7 +8,7 @@ import msgspec
 from edge_runtime.mqtt.link import Link
 from edge_runtime.mqtt.message import Message
 from edge_runtime.settings.device_file import Device
-from edge_runtime.settings.topics import online_topic, retained_topics
+from edge_runtime.settings.topics import online_topic, retained_topics, update_topic
 from edge_runtime.sites.roster import Roster
 from edge_runtime.sites.site import site_folder
 from edge_runtime.storage.site_folders import former_sites, keeping_advice
@@ -38,20 +38,20 @@ class Leftovers:
         self._unsent: list[str] = []
         self._unconfirmed: list[str] = []
         self._connection = 0
-        former = former_sites(self._state_dir, roster.sites)
+        former = former_sites(self._state_dir, roster.served)
         ledgers = {
-            name: store.load(self._path(name), Ledger)[0] for name in (*former, *roster.sites)
+            name: store.load(self._path(name), Ledger)[0] for name in (*former, *roster.served)
         }
         own = self._own_topics()
         for name, ledger in ledgers.items():
             known = ledger or Ledger(self._instance, self._topics_of(name))  # 0.1.0 kept none
-            is_ours = name in roster.sites or known.instance == self._instance
+            is_ours = name in roster.served or known.instance == self._instance
             if is_ours and (outdated := set(known.topics) - own):
                 self._outdated[name] = outdated
-            if name in roster.sites and ledger != self._ledger(name):
+            if name in roster.served and ledger != self._ledger(name):
                 self._save(name)
         self._unsent = sorted(set[str]().union(*self._outdated.values()))
-        for name in self._outdated.keys() - roster.sites.keys():
+        for name in self._outdated.keys() - roster.served.keys():
             log.info("%s is no longer served, so its topics are withdrawn", name)
             if advice := keeping_advice(self._state_dir, name):
                 log.warning("%s", advice)
@@ -85,13 +85,15 @@ class Leftovers:
         return site_folder(self._device, name) / "topics"
 
     def _topics_of(self, name: str) -> list[str]:
-        return [online_topic(self._device), *retained_topics(self._device, name)]
+        topics = [online_topic(self._device), *retained_topics(self._device, name)]
+        needs = update_topic(self._device, name, "needs")
+        return [topic for topic in topics if topic != needs or name not in self._roster.groups]
 
     def _own_topics(self) -> set[str]:
-        return {topic for name in self._roster.sites for topic in self._topics_of(name)}
+        return {topic for name in self._roster.served for topic in self._topics_of(name)}
 
     def _ledger(self, name: str) -> Ledger:
-        served = self._topics_of(name) if name in self._roster.sites else []
+        served = self._topics_of(name) if name in self._roster.served else []
         return Ledger(self._instance, sorted({*served, *self._outdated.get(name, ())}))
 
     def _save(self, name: str) -> None:

@@ -9,14 +9,13 @@ import msgspec
 from edge_runtime.consumers import json_topics, tags
 from edge_runtime.core.forecasting.card import needs_of
 from edge_runtime.core.grid import Grid
-from edge_runtime.core.presenting.payloads import StatusPayload
 from edge_runtime.core.presenting.view import Failures, Publication, View, window
 from edge_runtime.mqtt.message import Message
 from edge_runtime.mqtt.outbox import Outbox
 from edge_runtime.settings.device_file import Device
 from edge_runtime.settings.topics import online_topic, site_topic, update_topic
+from edge_runtime.sites.roster import Served
 from edge_runtime.sites.site import Site
-from edge_runtime.sites.status import site_score
 from edge_runtime.system.isolation import isolated
 
 
@@ -61,15 +60,14 @@ class Publisher:
                 self._of_moment[f"[{program}]"] = partial(
                     optimisers.messages, program=program, level=settings.level
                 )
-        self._numbers = {id(entry): number for number, entry in enumerate(device.sites, 1)}
 
-    def forecast(self, site: Site) -> None:
+    def forecast(self, site: Served) -> None:
         """The one output that cannot wait."""
         if (publication := site.publication) is None:
             return
         forecast = publication.forecast
         now = time.time()
-        part = window(forecast.grid, now, site.entry.horizon_hours)
+        part = window(forecast.grid, now, site.horizon_hours)
         sent, sent_part = self._forecast_sent.get(site.name, (None, None))
         if sent == site.forecast_revision and (part == sent_part or now >= forecast.grid.end):
             return
@@ -78,48 +76,31 @@ class Publisher:
             self._outbox.put([json_topics.forecast_message(topic, publication, part)])
             self._forecast_sent[site.name] = site.forecast_revision, part
 
-    def everything(self, site: Site, status: StatusPayload, now: float) -> None:
+    def everything(self, site: Served, view: View) -> None:
         self.forecast(site)
-        topic = site_topic(self._device, site.name)
+        topic = view.topic
         put = self._outbox.put
         self._publish_the_rest(site, topic)
-        score = None
-        with isolated(self._failures, site.name, "the score"):
-            score = site_score(site, now) if site.metering.has_meter else None
-        view = View(
-            site.name,
-            topic,
-            site.publication,
-            now,
-            status.weather_age_s,
-            status.state in ("ok", "degraded") and "clock" not in site.troubles.current,
-            site.entry.horizon_hours,
-            status,
-            score,
-            self._numbers[id(site.entry)],
-        )
         for part, timed_output in self._of_moment.items():
             with isolated(self._failures, site.name, part):
                 put(timed_output(view))
         for part, show in self._viewers.items():
             with isolated(self._failures, site.name, part):
                 show(view)
-        if score:
-            put([Message(f"{topic}/score", msgspec.json.encode(score))])
-        elif site.metering.had_meter:
+        if view.score:
+            put([Message(f"{topic}/score", msgspec.json.encode(view.score))])
+        elif site.had_score:
             put([Message(f"{topic}/score", b"")])
-        if self._device.updates:
+        if self._device.updates and isinstance(site, Site):
             needs = msgspec.json.encode(needs_of(site.model.card))
             put([Message(update_topic(self._device, site.name, "needs"), needs)])
-        put([Message(f"{topic}/status", msgspec.json.encode(status))])
+        put([Message(f"{topic}/status", msgspec.json.encode(view.status))])
 
-    def _publish_the_rest(self, site: Site, topic: str) -> None:
+    def _publish_the_rest(self, site: Served, topic: str) -> None:
         """What changes only with the publication."""
         publication = site.publication
         if publication is None:
-            if self._rest_sent.pop(site.name, None):  # its model has moved away from the weather
-                sent = (f"{topic}/{level}" for level in ("forecast", "summary", "energy", "evcc"))
-                self._outbox.put([Message(t, b"") for t in sent if self._outbox.newest(t)])
+            self._withdraw_forecast(site, topic)
             return
         is_new = self._rest_sent.get(site.name) is not publication
         self._rest_sent[site.name] = publication
@@ -128,5 +109,14 @@ class Publisher:
                 with isolated(self._failures, site.name, part):
                     self._outbox.put(output(topic, publication))
 
-    def withdraw(self, site: Site) -> None:
+    def _withdraw_forecast(self, site: Served, topic: str) -> None:
+        """A site's model has moved away from the weather, or a group lacks a member."""
+        levels = ["forecast", "summary", "energy", *(["evcc"] if self._device.evcc else [])]
+        was_sent = self._rest_sent.pop(site.name, None) is not None
+        # A sum from before the start may still stand, with a member that is now absent.
+        if was_sent or (not isinstance(site, Site) and site.learning.record.has_published):
+            self._outbox.put([Message(f"{topic}/{level}", b"") for level in levels])
+        self._forecast_sent.pop(site.name, None)
+
+    def withdraw(self, site: Served) -> None:
         self._outbox.put(tags.withdrawals(site_topic(self._device, site.name)))

@@ -1,9 +1,10 @@
-"""When each site's status and timed outputs next need a refresh."""
+"""When each site's or group's status and timed outputs next need a refresh."""
 
 import math
 import time
 from collections.abc import Iterable, Iterator
 
+from edge_runtime.sites.roster import Served
 from edge_runtime.sites.site import Site
 from edge_runtime.sites.status import weather_age_s
 
@@ -14,28 +15,32 @@ _PAST_THE_EDGE_S = 0.005  # so that a refresh never comes just before its time
 
 
 class Schedule:
-    def __init__(self, sites: Iterable[Site]) -> None:
+    def __init__(self, sites: Iterable[Served]) -> None:
         self._due = dict.fromkeys(sites, 0.0)
         self._next = 0.0
         self._clock_offset = time.time() - time.monotonic()
 
-    def __contains__(self, site: Site) -> bool:
+    def __contains__(self, site: Served) -> bool:
         return site in self._due
 
-    def soon(self, site: Site) -> None:
-        self._due[site] = min(self._due.get(site, math.inf), time.monotonic() + _AFTER_FORECAST_S)
+    def soon(self, site: Served) -> None:
+        self.within(site, _AFTER_FORECAST_S)
+
+    def within(self, site: Served, wait_s: float) -> None:
+        self._due[site] = min(self._due.get(site, math.inf), time.monotonic() + wait_s)
         self._next = min(self._next, self._due[site])
 
-    def later(self, site: Site, now: float, stale_after_s: float) -> None:
+    def later(self, site: Served, now: float, stale_after_s: float) -> None:
         """At the next interval, when the weather turns stale, or for a sign of life."""
         waits = [max(_HEARTBEAT_S, _HEARTBEAT_PER_SITE_S * len(self._due))]
         if site.publication:
             waits.append(site.publication.timeline.grid.next_edge(now) - now)
-        if (age_s := weather_age_s(site, now)) is not None and age_s < stale_after_s:
+        age_s = weather_age_s(site, now) if isinstance(site, Site) else None  # a group is told
+        if age_s is not None and age_s < stale_after_s:
             waits.append(stale_after_s - age_s)
         self._due[site] = time.monotonic() + min(waits) + _PAST_THE_EDGE_S
 
-    def due(self, budget_s: float) -> Iterator[Site]:
+    def due(self, budget_s: float) -> Iterator[Served]:
         """The caller must plan each site again with `later`."""
         started = time.monotonic()
         if started < self._next:

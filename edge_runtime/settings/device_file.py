@@ -2,6 +2,7 @@
 
 import os
 import socket
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -14,6 +15,8 @@ from edge_runtime.core.providers.weather_models import ModelSetting
 from edge_runtime.errors import InputError, blame
 from edge_runtime.settings.listeners import MOST_MODBUS_UNITS, Modbus, OpcUa, Web
 from edge_runtime.settings.toml_tables import Table, load_toml
+
+MOST_MEMBERS = 500  # a group's saved correlations grow with the square, to 3 MB
 
 
 class Broker(Table, frozen=True, kw_only=True):
@@ -65,6 +68,12 @@ class SiteEntry(MeterSettings, frozen=True, kw_only=True):
         return (self.meter_topic,) if isinstance(self.meter_topic, str) else self.meter_topic or ()
 
 
+class GroupEntry(Table, frozen=True, kw_only=True):
+    name: str
+    sites: tuple[str, ...]
+    correlation: Annotated[float, msgspec.Meta(ge=0, le=1)] | None = None
+
+
 class Sparkplug(Table, frozen=True, kw_only=True):
     group: str = "solar"
     node: str | None = None
@@ -98,6 +107,7 @@ class Feed(Table, frozen=True, kw_only=True):
 
 class Device(Table, frozen=True, kw_only=True):
     sites: Annotated[list[SiteEntry], msgspec.Meta(min_length=1)]
+    groups: list[GroupEntry] = []
     broker: Broker = Broker()
     id: str = ""
     prefix: str = "pv"
@@ -184,8 +194,31 @@ def installed_root(config_folder: Path) -> Path | None:
     return folder.parents[1] if folder.parts[-2:] == ("etc", "edge-runtime") else None
 
 
+def _check_groups(groups: list[GroupEntry]) -> None:
+    """Whether their sites exist shows only once the models are loaded."""
+    names = Counter(group.name for group in groups)
+    for group in groups:
+        with blame("[[groups]]"):
+            check_name(group.name)
+        subject = f"the group {group.name!r}"
+        if names[group.name] > 1:
+            raise InputError(f"{subject} is there twice; rename or remove one")
+        if not group.sites:
+            raise InputError(f'{subject} has no sites; list their names, as in ["roof", "barn"]')
+        if len(group.sites) > MOST_MEMBERS:
+            raise InputError(f"{subject} is above the limit of {MOST_MEMBERS} sites; split it")
+        for name, count in Counter(group.sites).items():
+            if count > 1:
+                raise InputError(f"{subject} lists {name!r} twice; list it once")
+            if name == group.name:
+                raise InputError(f"{subject} has the name of one of its sites; rename the group")
+            if name in names:
+                raise InputError(f"{subject} lists the group {name!r}; list that group's sites")
+
+
 def _check(device: Device) -> None:
     check_name(device.id)
+    _check_groups(device.groups)
     topics = {"prefix": device.prefix}
     for number, entry in enumerate(device.sites, 1):
         given = {
@@ -207,9 +240,9 @@ def _check(device: Device) -> None:
     for name, table in (("evcc", device.evcc), ("emhass", device.emhass), ("eos", device.eos)):
         if table and abs(table.level - round(table.level, 2)) > 1e-9:
             raise InputError(f"[{name}] level is not one of the 99 levels; write one like 0.25")
-    if device.modbus and len(device.sites) > MOST_MODBUS_UNITS:
+    if device.modbus and len(device.sites) + len(device.groups) > MOST_MODBUS_UNITS:
         raise InputError(
-            f"[modbus] has unit ids for {MOST_MODBUS_UNITS} sites; split the device file"
+            f"[modbus] has unit ids for {MOST_MODBUS_UNITS} sites and groups; split the device file"
         )
     if device.web:
         device.web.check()

@@ -1,29 +1,51 @@
-"""The sites of a device file, loaded and reloaded so that one bad model stops no other."""
+"""The sites and groups of a device file, loaded so that one bad model stops no other."""
 
 import contextlib
 import logging
 import time
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Container, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 from edge_runtime.core.forecasting.model import Model
-from edge_runtime.errors import InputError, blame
+from edge_runtime.errors import InputError, blame, suggestion
 from edge_runtime.model import load_model, model_from_bytes
 from edge_runtime.settings.device_file import Device, SiteEntry
 from edge_runtime.settings.topics import Role, input_topics, update_topic
 from edge_runtime.sites.site import Site, site_folder
 from edge_runtime.storage.store import Store
 
+if TYPE_CHECKING:
+    from edge_runtime.sites.groups.group import Group
+
 log = logging.getLogger(__name__)
+Served: TypeAlias = "Site | Group"
 
 
-def check_entry(entry: SiteEntry, model: Model, taken: Container[str]) -> None:
+def check_entry(
+    entry: SiteEntry, model: Model, taken: Container[str], groups: Container[str] = ()
+) -> None:
     name = model.card.site
+    if name in groups:
+        raise InputError(f"{entry.model}: a group has its site's name, {name!r}; rename the group")
     if name in taken:
         raise InputError(f"{entry.model}: a second model for the site {name!r}; remove one entry")
     topics = [topic for topic, _ in input_topics(entry, name)]
     if twice := next((topic for topic in topics if topics.count(topic) > 1), None):
         raise InputError(f"{entry.model}: two of its topics are equal ({twice}); change one")
+
+
+def check_groups(device: Device, sites: Collection[str], are_all_loaded: bool = True) -> None:
+    """Only the models know the sites' names, so a member may be in a file that did not load."""
+    for group in device.groups:
+        if group.name in sites:
+            raise InputError(f"the group {group.name!r} has the name of a site; rename the group")
+        for name in group.sites if are_all_loaded else ():
+            if name not in sites:
+                raise InputError(
+                    f"the group {group.name!r} lists {name!r}, but no model in [[sites]] is for "
+                    f"that site; {suggestion(name, sites)}"
+                )
 
 
 def model_to_serve(device: Device, entry: SiteEntry) -> tuple[Model, str | None]:
@@ -53,6 +75,9 @@ def model_to_serve(device: Device, entry: SiteEntry) -> tuple[Model, str | None]
 class Roster:
     def __init__(self, device: Device, store: Store) -> None:
         self.sites: dict[str, Site] = {}
+        self.groups: dict[str, Group] = {}
+        self.groups_of: dict[str, list[Group]] = {}
+        """By a member's name."""
         self.routes: dict[str, list[tuple[Site, Role]]] = {}
         """The sites that listen to a topic, and what it brings them."""
         self.unloaded: dict[SiteEntry, str] = {}
@@ -63,7 +88,24 @@ class Roster:
             raise InputError(next(iter(self.unloaded.values())))
         self._log_unloaded()
 
-    def reload(self) -> Iterator[Site]:
+    @property
+    def served(self) -> dict[str, Served]:
+        return {**self.sites, **self.groups}
+
+    def add_groups(self) -> None:
+        """Raises InputError for one that does not fit the sites."""
+        if not self._device.groups:
+            return
+        from edge_runtime.sites.groups.group import Group
+
+        check_groups(self._device, self.sites, are_all_loaded=not self.unloaded)
+        for entry in self._device.groups:
+            group = self.groups[entry.name] = Group(self._device, entry, self._store)
+            group.find_members(self.sites)
+            for name in entry.sites:
+                self.groups_of.setdefault(name, []).append(group)
+
+    def reload(self) -> Iterator[Served]:
         """Take up changed model files, yielding each site in turn so that the loop can go on."""
         for site in list(self.sites.values()):
             site.troubles.clear("model")
@@ -79,7 +121,10 @@ class Roster:
             else:
                 log.info("%s: serving model %s", site.name, site.model.id)
             yield site
-        yield from self._add(list(self.unloaded))
+        added = self._add(list(self.unloaded))
+        for group in self.groups.values():
+            group.find_members(self.sites)
+        yield from added
         self._log_unloaded()
 
     def _add(self, entries: list[SiteEntry]) -> list[Site]:
@@ -87,7 +132,7 @@ class Roster:
         for entry in entries:
             try:
                 model, complaint = model_to_serve(self._device, entry)
-                check_entry(entry, model, self.sites)
+                check_entry(entry, model, self.sites, self.groups)
                 site = Site(self._device, entry, model, self._store)
             except Exception as error:
                 self.unloaded[entry] = _cause(entry, error)

@@ -3,12 +3,10 @@
 import time
 from pathlib import Path
 
-import numpy as np
-
 from edge_runtime.core.correcting.nowcast import REACH
 from edge_runtime.core.correcting.tracker import Tracker
 from edge_runtime.core.escaping import escape
-from edge_runtime.core.forecasting.forecast import Forecast, read_weather
+from edge_runtime.core.forecasting.forecast import read_weather
 from edge_runtime.core.forecasting.model import Model
 from edge_runtime.core.forecasting.timeline import issue_time, look_ahead
 from edge_runtime.core.presenting.payloads import Counts
@@ -23,6 +21,7 @@ from edge_runtime.sites.newest_weather import Delivery, NewestWeather
 from edge_runtime.sites.ordering import check_order, in_future
 from edge_runtime.sites.troubles import Troubles
 from edge_runtime.sites.yield_notice import YieldNotice
+from edge_runtime.storage.look_back import LookBack
 from edge_runtime.storage.recorder import Recorder
 from edge_runtime.storage.saved_weather import SavedWeather
 from edge_runtime.storage.store import Store
@@ -53,6 +52,7 @@ class Site:
         self.source_since: int | None = None
         """Since when the weather has come from its present source."""
         self.notice = store.load(self.folder / NOTICE_FILE, YieldNotice)[0]
+        self.look_back = LookBack(self.folder, store)
         self._store = store
         self._expiry_s = device.stale_after_hours * HOUR
         self._newest_issue: int | None = None
@@ -65,6 +65,18 @@ class Site:
     @property
     def tracker(self) -> Tracker:
         return self.metering.tracker
+
+    @property
+    def model_id(self) -> str:
+        return self.model.id
+
+    @property
+    def horizon_hours(self) -> float | None:
+        return self.entry.horizon_hours
+
+    @property
+    def had_score(self) -> bool:
+        return self.metering.had_meter
 
     def weather_time(self, now: float) -> float | None:
         """Where the weather has got to, which in a replay is not `now`."""
@@ -198,6 +210,15 @@ class Site:
             self.tracker.end_nowcast()
             self._follow_meter(now)
 
+    def note_day(self, now: float) -> None:
+        if self.publication:
+            measured_kw = self.tracker.state.meter.recent_kw(self.model.card.step)
+            self.look_back.note(self.publication, measured_kw, now)
+
+    def save(self) -> None:
+        self.metering.save()
+        self.look_back.save()
+
     @property
     def _has_nowcast(self) -> bool:
         return self.publication is not None and "nowcast" in self.publication.timeline.flags
@@ -222,7 +243,7 @@ class Site:
             return
         before = self.publication.forecast
         self.publication = self._corrected(self.newest, now)
-        if not _says_the_same(before, self.publication.forecast):
+        if not before.says_the_same(self.publication.forecast):
             self.forecast_revision += 1
         self.tracker.note_nowcast(self.publication.timeline)
 
@@ -270,7 +291,3 @@ class Site:
             self._adopt(delivery, read_weather(saved.payload, card), known, time.time())
         except InputError as error:
             self.troubles.set("saved weather", f"{self._weather_file}: {error}")
-
-
-def _says_the_same(one: Forecast, other: Forecast) -> bool:
-    return one.flags == other.flags and np.array_equal(one.power_kw, other.power_kw)

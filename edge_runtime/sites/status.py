@@ -5,7 +5,8 @@ import time
 import msgspec
 
 from edge_runtime import __version__
-from edge_runtime.core.correcting.scoring import WINDOW_DAYS, total
+from edge_runtime.core.correcting.calibration import Correction
+from edge_runtime.core.correcting.scoring import WINDOW_DAYS, Scoreboard, total
 from edge_runtime.core.forecasting.impossible_days import day_name
 from edge_runtime.core.presenting.payloads import (
     LeadScore,
@@ -17,9 +18,10 @@ from edge_runtime.core.presenting.payloads import (
 from edge_runtime.core.providers.weather_models import is_same_source
 from edge_runtime.core.times import DAY, MINUTE, format_time
 from edge_runtime.sites.ordering import in_future
+from edge_runtime.sites.roster import Served
 from edge_runtime.sites.site import Site
 
-_DEGRADING = {"clock", "disk", "broker", "saved weather", "saved calibration", "failure"}
+DEGRADING = {"clock", "disk", "broker", "saved weather", "saved calibration", "failure"}
 
 
 def weather_age_s(site: Site, now: float) -> float | None:
@@ -53,7 +55,7 @@ def site_status(site: Site, now: float, stale_after_s: float) -> StatusPayload:
     elif age_s >= stale_after_s or now >= forecast.grid.end:
         state = "stale"
     elif (
-        _DEGRADING & troubles.current.keys()
+        DEGRADING & troubles.current.keys()
         or any(f.startswith("missing:") for f in flags)
         or (set_aside and set_aside[-1][0] >= (now + site.model.card.longitude * 240) // DAY)
     ):
@@ -72,7 +74,7 @@ def site_status(site: Site, now: float, stale_after_s: float) -> StatusPayload:
         warnings=list(troubles.current.values()),
         counts=msgspec.structs.replace(site.counts),
         last_error=troubles.last_error,
-        last_error_at=_time(troubles.last_error_at),
+        last_error_at=optional_time(troubles.last_error_at),
         weather_source=site.newest.message.source if site.newest else None,
         engine=site.model.engine,
         version=__version__,
@@ -80,11 +82,11 @@ def site_status(site: Site, now: float, stale_after_s: float) -> StatusPayload:
     )
 
 
-def failed_status(site: Site, now: float, failures: list[str]) -> StatusPayload:
+def failed_status(site: Served, now: float, failures: list[str]) -> StatusPayload:
     """For a site whose status itself cannot be worked out."""
     return StatusPayload(
         site=site.name,
-        model=site.model.id,
+        model=site.model_id,
         generated_at=format_time(now),
         state="stale",
         weather_issued_at=None,
@@ -94,7 +96,7 @@ def failed_status(site: Site, now: float, failures: list[str]) -> StatusPayload:
         warnings=failures,
         counts=msgspec.structs.replace(site.counts),
         last_error=site.troubles.last_error,
-        last_error_at=_time(site.troubles.last_error_at),
+        last_error_at=optional_time(site.troubles.last_error_at),
         version=__version__,
     )
 
@@ -133,7 +135,14 @@ def _clock_doubt(site: Site, now: float) -> str | None:
 
 
 def site_score(site: Site, now: float) -> ScorePayload:
-    board, correction = site.tracker.state.scoreboard, site.tracker.correction
+    board = site.tracker.state.scoreboard
+    drifted = board.drift() is not None
+    return score_payload(site.name, site.model.id, board, site.tracker.correction, drifted, now)
+
+
+def score_payload(
+    name: str, model_id: str, board: Scoreboard, correction: Correction, drifted: bool, now: float
+) -> ScorePayload:
     sums, nowcast, beside = (
         total(list(days.values()))
         for days in (board.published, board.nowcast, board.beside_nowcast)
@@ -143,17 +152,17 @@ def site_score(site: Site, now: float) -> ScorePayload:
         return round(100 * part / whole, 4) if whole else None
 
     return ScorePayload(
-        site=site.name,
-        model=site.model.id,
+        site=name,
+        model=model_id,
         generated_at=format_time(now),
         window_days=WINDOW_DAYS,
-        until=_time(board.until),
+        until=optional_time(board.until),
         samples=sums.samples,
         daylight_samples=sums.lit,
         pinball_pct=percent(sums.loss, sums.samples),
         coverage_pct=percent(sums.covered, sums.lit),
         bias_pct=percent(sums.median - sums.measured, sums.samples),
-        drifted=board.drift() is not None,
+        drifted=drifted,
         level_factor=round(correction.level, 4),
         spread_factor=round(correction.spread, 4),
         daylight_days=sum(day.lit > 0 for day in board.published.values()),
@@ -176,5 +185,5 @@ def site_score(site: Site, now: float) -> ScorePayload:
     )
 
 
-def _time(time_s: float | None) -> str | None:
+def optional_time(time_s: float | None) -> str | None:
     return None if time_s is None else format_time(time_s)

@@ -13,15 +13,25 @@ from edge_runtime.storage.store import versions_of
 from edge_runtime.system import status_socket
 
 
+def is_group(device: Device, name: str) -> bool:
+    return any(group.name == name for group in device.groups)
+
+
 def reset_site(device: Device, config: Path, name: str) -> None:
     """Through the service if that runs, as it would save its own state over the files."""
     if status_socket.is_running(config):
         status_socket.ask_for_reset(config, name)
         return
-    _check_served(device, name)
+    files: tuple[str, ...] = (*STATE_FILES, NOTICE_FILE)
+    if is_group(device, name):
+        from edge_runtime.sites.groups import learning
+
+        files = learning.STATE_FILES
+    else:
+        _check_served(device, name)
     folder = Path(device.state_dir) / escape(name)
     try:
-        for file in (*STATE_FILES, NOTICE_FILE):
+        for file in files:
             for version in versions_of(folder / file):
                 version.unlink(missing_ok=True)
     except OSError as error:

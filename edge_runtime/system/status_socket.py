@@ -134,6 +134,8 @@ def describe(report: Report) -> str:
         if site.weather_age_s is not None:
             weather = f"weather {site.weather_age_s / 3600:.1f} h old, until {site.valid_until}"
         lines.append(f"{site.site:{width}}  {site.state:8}  {weather}  {' '.join(site.flags)}")
+        if site.members:
+            lines.append(f"  the sum of {', '.join(site.members)}")
         if last := site.last_reading:
             limited = ", curtailed" if last.curtailed else ""
             lines.append(

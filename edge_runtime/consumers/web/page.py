@@ -1,17 +1,19 @@
-"""One site as a page. It has no script: the browser reloads it."""
+"""One site or group as a page. It has no script: the browser reloads it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from html import escape
 from urllib.parse import quote
 
 import numpy as np
 
-from edge_runtime.core.array_types import Floats
+from edge_runtime.consumers.web.look_back import look_back
+from edge_runtime.consumers.web.tables import FULL_LOAD_HOURS, figure, figures, link, table
 from edge_runtime.core.drawing.charts import fan_chart
 from edge_runtime.core.presenting.payloads import ScorePayload
+from edge_runtime.core.presenting.scalars import day_energy
 from edge_runtime.core.presenting.view import Publication, View
-from edge_runtime.core.quantiles import TAG_LEVELS
+from edge_runtime.core.quantiles import P50
 from edge_runtime.core.times import DAY, HOUR, local_date, local_midnight, local_time, time_zone
 
 _RELOAD_S = 20
@@ -24,6 +26,7 @@ h1{margin:0}h2{font-size:1.1rem;margin:1.4rem 0 .3rem}p{margin:.4rem 0}a{color:#
 table{border-collapse:collapse;width:100%;max-width:34rem;overflow-wrap:normal}
 td,th{text-align:right;padding:.2rem .4rem;border-bottom:1px solid #e5e7eb}
 tr>:first-child{text-align:left;white-space:nowrap}
+small{color:#9a3412}.names tr>:first-child{white-space:normal;overflow-wrap:anywhere}
 footer{margin-top:1.5rem;font-size:.85rem;color:#4b5563}
 @media(max-width:40rem){.wide{display:none}.narrow{display:block}}
 """
@@ -33,8 +36,10 @@ _STATES = {
     "stale": "The forecast is out of date. Do not rely on it.",
     "waiting": "There is no forecast: no weather has arrived yet.",
 }
+_NO_SUM = "There is no forecast: it takes one for each of its sites."
 _FLAGS = {
     "no_history": "The model has seen no data of this plant, so its bands are wide.",
+    "calibrated": "The meter has corrected the model's level and band.",
     "nowcast": "The next hours follow the meter's last readings.",
     "missing": "The weather lacks {}, so the forecast is less sure than it looks.",
     "filled": "Short gaps in {} were filled.",
@@ -44,28 +49,26 @@ _FLAGS = {
 }
 _CHART_DAYS = {"wide": 4, "narrow": 2}  # by the style that shows it
 _CHART_WIDTHS_PX = {"wide": 920, "narrow": 380}
-_FULL_LOAD_HOURS = 5  # of a good day, which sets the energy's decimals
-_TWO_DECIMALS_BELOW = 20  # kW or kWh; a figure then has three or four digits
-_ONE_DECIMAL_BELOW = 500
 _NOTABLE_CORRECTION = 0.02  # of the level; less is the weather's noise
 
 
 def page(view: View, views: Sequence[View], problems: Sequence[str]) -> str:
     status = view.status
     publication = view.publication
-    state = status.state if status else "waiting"
-    state = "stale" if publication and not view.live else state
+    state = _state(view)
     warnings = [*problems, *(status.warnings if status else ())]
     state = "degraded" if state == "ok" and warnings else state
-    links = (f'<a href="?site={quote(v.site, safe="")}">{escape(v.site)}</a>' for v in views)
+    summary = _NO_SUM if state == "waiting" and _members_of(view) else _STATES[state]
+    links = (link(other.site) for other in views)
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width,initial-scale=1">',
         f'<meta http-equiv="refresh" content="{_RELOAD_S}"><link rel="icon" href="data:,">',
         f"<title>PV forecast: {escape(view.site)}</title><style>{_STYLE}</style>",
         f"<nav>{' · '.join(links)}</nav>" if len(views) > 1 else "",
-        f'<h1>{escape(view.site)}</h1><p class="state {state}">{_STATES[state]}</p>',
+        f'<h1>{escape(view.site)}</h1><p class="state {state}">{summary}</p>',
         _list([*warnings, *map(_in_words, status.flags if status else ())]),
+        _groups(view, views),
     ]
     if publication:
         parts += [
@@ -73,10 +76,20 @@ def page(view: View, views: Sequence[View], problems: Sequence[str]) -> str:
             *_forecast(view, publication),
             "</main>",
         ]
+    parts += _members(view, views)
+    if publication:
+        scale_kwh = FULL_LOAD_HOURS * publication.timeline.card.capacity_kw
+        parts += look_back(view.past_days, scale_kwh, _CHART_WIDTHS_PX)
     parts += ["<h2>How good it has been</h2>", *(f"<p>{line}</p>" for line in _scores(view.score))]
     return "".join(
         [*parts, "<footer>", *(f"<p>{line}</p>" for line in _footer(view)), "</footer></html>"]
     )
+
+
+def _state(view: View) -> str:
+    if view.publication and not view.live:
+        return "stale"
+    return view.status.state if view.status else "waiting"
 
 
 def _list(texts: Sequence[str]) -> str:
@@ -92,7 +105,7 @@ def _forecast(view: View, publication: Publication) -> Iterator[str]:
     timeline = publication.timeline
     card = publication.timeline.card
     if (now_kw := timeline.at(view.now)) is not None:
-        low, median, high = _figures(now_kw, card.capacity_kw)
+        low, median, high = figures(now_kw, card.capacity_kw)
         yield f"<p>Now: <b>{median} kW</b>, likely between {low} and {high}.</p>"
     for style, days in _CHART_DAYS.items():
         first = timeline.grid.row(view.midnight(0)) if view.now < timeline.grid.end else 0
@@ -114,9 +127,15 @@ def _forecast(view: View, publication: Publication) -> Iterator[str]:
                 view.now,
             )
             yield f'<div class="{style}">{chart}</div>'
-    yield "<h2>Energy, kWh</h2><table>"
-    yield _row("th", ["Day", "Low (P10)", "Median", "High (P90)", "Made so far"])
+    yield "<h2>Energy, kWh</h2>"
+    heads = ["Day", "Low (P10)", "Median", "High (P90)", "Made so far"]
+    yield table(heads, _energy_rows(view, publication))
+
+
+def _energy_rows(view: View, publication: Publication) -> Iterator[list[str]]:
+    card = publication.timeline.card
     zone = time_zone(card.timezone)
+    scale_kwh = FULL_LOAD_HOURS * card.capacity_kw
     for day in publication.days:
         edges = (local_midnight(day.date + timedelta(days=n), zone) for n in (0, 1))
         name = f"{day.date:%a %d %b}"
@@ -124,24 +143,47 @@ def _forecast(view: View, publication: Publication) -> Iterator[str]:
             name += ", in part"
         made = publication.made_kwh(day.date)
         if day.date >= local_date(view.now, zone) or not view.live:
-            yield _row(
-                "td",
-                [
-                    name,
-                    *_figures(day.energy_kwh, _FULL_LOAD_HOURS * card.capacity_kw),
-                    f"{made[0]:,.1f}" if made else "",
-                ],
-            )
-    yield "</table>"
+            made_kwh = figure(made[0], scale_kwh) if made else ""
+            yield [name, *figures(day.energy_kwh, scale_kwh), made_kwh]
 
 
-def _figures(quantiles: Floats, scale: float) -> list[str]:
-    places = 2 if scale < _TWO_DECIMALS_BELOW else 1 if scale < _ONE_DECIMAL_BELOW else 0
-    return [f"{quantiles[level]:,.{places}f}" for level in TAG_LEVELS.values()]
+def _members_of(view: View) -> list[str]:
+    return (view.status.members if view.status else None) or []
 
 
-def _row(tag: str, cells: Iterable[str]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in cells)}</tr>"
+def _groups(view: View, views: Sequence[View]) -> str:
+    links = [link(other.site) for other in views if view.site in _members_of(other)]
+    return f"<p>It is part of {', '.join(links)}.</p>" if links else ""
+
+
+def _members(view: View, views: Sequence[View]) -> Iterator[str]:
+    if names := _members_of(view):
+        by_name = {other.site: other for other in views}
+        rows = (_member_row(name, by_name.get(name)) for name in names)
+        yield '<h2>Its sites</h2><div class="names">'
+        yield table(["Site", "State", "Now, kW", "Today, kWh", "Tomorrow"], rows)
+        yield (
+            "</div><p>These are medians. The group's band is narrower than theirs added up, as "
+            "far as their errors cancel.</p>"
+        )
+
+
+def _member_row(name: str, view: View | None) -> list[str]:
+    if view is None:
+        return [escape(name), "not loaded", "", "", ""]
+    publication = view.publication
+    if publication is None or not view.live:
+        return [link(name), _state(view), "", "", ""]
+    capacity_kw = publication.timeline.card.capacity_kw
+    now_kw = publication.timeline.at(view.now)
+    cells = [link(name), _state(view), "" if now_kw is None else figure(now_kw[P50], capacity_kw)]
+    for days_ahead in (0, 1):
+        energy_kwh, is_whole = day_energy(publication, view.now, days_ahead)
+        if energy_kwh is not None and is_whole:
+            cells.append(figure(energy_kwh[P50], FULL_LOAD_HOURS * capacity_kw))
+        else:
+            cells.append("")
+    return cells
 
 
 def _scores(score: ScorePayload | None) -> Iterator[str]:

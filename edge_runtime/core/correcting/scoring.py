@@ -1,4 +1,6 @@
-"""Rolling scores, kept as sums per day. All power is a share of capacity."""
+"""Rolling scores, kept as sums per day. Power without a unit is a share of capacity."""
+
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -15,6 +17,16 @@ _DRIFT_DAYS = 21
 _FEWEST_DRIFT_DAYS = 10
 _DRIFT_YIELD = 0.15  # of the median's energy, either way
 _DRIFT_COVERAGE = 0.55  # where 0.8 is promised
+
+
+class Outcome(NamedTuple):
+    """A scored interval."""
+
+    start: int
+    power_kw: float
+    quantiles_kw: Floats
+    """The calibrated day-ahead forecast that stood before it began, shape (99,)."""
+    is_sound: bool
 
 
 class DaySums(msgspec.Struct, array_like=True):

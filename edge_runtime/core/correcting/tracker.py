@@ -1,7 +1,7 @@
 """One site's meter against its forecasts. Time comes from the readings, never from a clock."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from edge_runtime.core.array_types import Floats
 from edge_runtime.core.correcting.calibration import NO_CORRECTION, Correction, limits_of
 from edge_runtime.core.correcting.lead_scores import Bands, LeadSums
 from edge_runtime.core.correcting.nowcast import MEMORY, REACH, TELLING_SHARE, nowcast
+from edge_runtime.core.correcting.scoring import Outcome
 from edge_runtime.core.correcting.state import LiveState, OpenInterval
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.forecast import Forecast, with_power
@@ -35,10 +36,13 @@ class Tracker:
         topics: Sequence[str],
         calibrate: bool,
         nowcasts: bool,
+        listeners: Sequence[Callable[[Outcome], None]] = (),
     ) -> None:
+        """The listeners are told of each interval that is scored."""
         self.state = state
         self.bands = Bands(state.model)
         self.nowcasts = nowcasts
+        self._listeners = listeners
         self._card = card
         self._settings = settings
         self._topics = topics
@@ -163,7 +167,7 @@ class Tracker:
         if interval.quantiles_kw is not None:
             self._turn_day(interval.start)
             if not (watch.blames_the_meter or is_impossible(power)):
-                self._score(interval, power)
+                self._score(interval, power, is_sound)
         if is_sound:
             state.sound_since = run_start
             for lead_day, band in self.bands.at(interval.start):
@@ -217,18 +221,21 @@ class Tracker:
         state.clear_day()
         state.day = day
 
-    def _score(self, interval: OpenInterval, power: float) -> None:
+    def _score(self, interval: OpenInterval, power: float, is_sound: bool) -> None:
         capacity_kw = self._card.capacity_kw
         board = self.state.scoreboard
         day = self.state.day
         corrected_kw = interval.correction.apply(np.array([interval.quantiles_kw]))
+        quantiles_kw = valid_quantiles(corrected_kw, capacity_kw)[0]
         nowcast_kw = np.frombuffer(interval.nowcast_kw, "<f4").astype(float)
         board.score(
             day,
             end=interval.start + self._card.step,
             power=max(power, 0.0),
-            quantiles=valid_quantiles(corrected_kw, capacity_kw)[0] / capacity_kw,
+            quantiles=quantiles_kw / capacity_kw,
             nowcast=nowcast_kw / capacity_kw if nowcast_kw.size else None,
         )
         for lead_day, band in self.bands.at(interval.start):
             board.by_lead.setdefault(lead_day, LeadSums()).add(day, power, band)
+        for listener in self._listeners:
+            listener(Outcome(interval.start, max(power, 0.0) * capacity_kw, quantiles_kw, is_sound))

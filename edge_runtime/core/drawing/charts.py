@@ -1,8 +1,9 @@
 """Small SVG charts with no script, font or link."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from html import escape
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from edge_runtime.core.array_types import Floats, runs
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.quantiles import P50
+from edge_runtime.core.reviewing.past_days import PastDay
 from edge_runtime.core.times import HOUR, local_time, time_zone
 
 Lines = Mapping[str, ArrayLike]
@@ -35,6 +37,9 @@ _ONE_DAY_BELOW = 1.5  # days; such a chart is narrow, and its labels need no dat
 _SIX_HOURLY_BELOW = 2.5  # days; a longer chart is labelled at noon only
 _TIME_LABEL_PX = 40
 _DATE_LABEL_PX = 85
+_DAY_LABEL_PX = 60
+_BAR_SHARE = 0.6  # of a day's width
+_WIDEST_BAR_PX = 36
 _ZONE_STEP_S = 900  # every zone's hours begin on a quarter of UTC's
 
 
@@ -150,3 +155,30 @@ def fan_chart(
     }
     every = math.ceil(len(ticks) * (_TIME_LABEL_PX if is_one_day else _DATE_LABEL_PX) / width) or 1
     return frame.svg(title, key, dict(list(ticks.items())[::every]), body)
+
+
+def days_chart(days: Sequence[PastDay], width: int) -> str:
+    """Each day's band as a bar, its median as a stroke, and what was made as a dot."""
+    highest = max(max((*(past.band_kwh or ()), past.made_kwh or 0.0)) for past in days)
+    first = days[0].day.toordinal()
+    last = days[-1].day.toordinal()
+    frame = _Frame(width, (first - 0.5, last + 0.5), _round_top(highest))
+    half = min(_BAR_SHARE * (frame.x(1) - frame.x(0)), _WIDEST_BAR_PX) / 2
+    body = ""
+    for past in days:
+        x = frame.x(past.day.toordinal())
+        if past.band_kwh:
+            low, median, high = map(frame.y, past.band_kwh)
+            bar = f"M{x - half:.1f} {low:.1f}V{high:.1f}H{x + half:.1f}V{low:.1f}Z"
+            stroke = f"M{x - half:.1f} {median:.1f}H{x + half:.1f}"
+            body += f'<path d="{bar}" fill="{COLOURS[0]}" opacity="{_BAND_OPACITIES[25, 75]}"/>'
+            body += f'<path d="{stroke}" stroke="{COLOURS[0]}" stroke-width="1.8"/>'
+        if past.made_kwh is not None:
+            style = f'fill="{"#111" if past.is_whole else "#fff"}" stroke="#111"'
+            body += f'<circle cx="{x:.1f}" cy="{frame.y(past.made_kwh):.1f}" r="3" {style}/>'
+    key = {"kWh: median, P10-P90": COLOURS[0]}
+    if any(past.made_kwh is not None for past in days):
+        key["made; hollow if in part"] = "#111"
+    every = math.ceil((last - first + 1) * _DAY_LABEL_PX / width)
+    ticks = {float(day): f"{date.fromordinal(day):%d %b}" for day in range(last, first - 1, -every)}
+    return frame.svg("Daily energy", key, ticks, body)

@@ -114,18 +114,18 @@ def _draw_levels(copula: Copula, step: int, rows: int, paths: int, source: rando
     """Level indices, shape (rows, paths), spread evenly over the levels in every row."""
     keep = math.exp(-min(step / HOUR / copula.fade_hours, DAY))
     own = math.sqrt(max(1 - copula.shared - copula.fading, 0.0))
-    shared = _normals(source, paths)
-    fading = _normals(source, paths)
+    shared = normals(source, paths)
+    fading = normals(source, paths)
     levels = np.empty((rows, paths), dtype=np.uint8)
     for row in levels:
-        fading = keep * fading + math.sqrt(1 - keep**2) * _normals(source, paths)
+        fading = keep * fading + math.sqrt(1 - keep**2) * normals(source, paths)
         score = math.sqrt(copula.shared) * shared + math.sqrt(copula.fading) * fading
-        order = (score + own * _normals(source, paths)).argsort()
+        order = (score + own * normals(source, paths)).argsort()
         row[order] = ((np.arange(paths) + 0.5) / paths * 100 - 0.5).clip(0, len(LEVELS) - 1)
     return levels
 
 
-def _normals(source: random.Random, count: int) -> Floats:
+def normals(source: random.Random, count: int) -> Floats:
     """Box-Muller on the standard generator, whose stream is the same on every release and CPU."""
     uniform = (np.frombuffer(source.randbytes(8 * count), dtype="<u4") + 0.5) / 2**32
     return np.sqrt(-2 * np.log(uniform[:count])) * np.cos(2 * np.pi * uniform[count:])

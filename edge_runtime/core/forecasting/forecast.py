@@ -48,6 +48,10 @@ class Forecast:
         """The intervals that have a forecast, shape (intervals,)."""
         return ~np.isnan(self.power_kw[:, 0])
 
+    def says_the_same(self, other: "Forecast") -> bool:
+        labels = (self.model_id, self.grid, self.flags) == (other.model_id, other.grid, other.flags)
+        return labels and np.array_equal(self.power_kw, other.power_kw)
+
     def part(self, grid: Grid, flags: tuple[str, ...]) -> "Forecast":
         first = self.grid.row(grid.start)
         return Forecast(

@@ -94,7 +94,7 @@ class LastReading(msgspec.Struct):
 
 
 class StatusPayload(_SitePayload, kw_only=True):
-    """A site's health at generated_at."""
+    """A site's health at generated_at. Only a group has members."""
 
     state: State
     weather_issued_at: Time | None
@@ -109,6 +109,7 @@ class StatusPayload(_SitePayload, kw_only=True):
     weather_source: str | None = None
     engine: str | None = None
     version: str | None = None
+    members: list[str] | None = None
 
 
 class LeadScore(msgspec.Struct):

@@ -18,6 +18,7 @@ from edge_runtime.core.presenting.payloads import ScorePayload, StatusPayload
 from edge_runtime.core.providers import open_meteo
 from edge_runtime.core.providers.weather_models import SOURCE
 from edge_runtime.core.quantiles import decimals
+from edge_runtime.core.reviewing.past_days import PastDay
 from edge_runtime.core.times import HOUR, format_time, local_date, local_midnight, time_zone
 
 
@@ -119,7 +120,7 @@ class Publication:
 
 @dataclass(frozen=True)
 class View:
-    """A site at one moment."""
+    """A site at one moment. A group is one more site."""
 
     site: str
     topic: str
@@ -132,7 +133,8 @@ class View:
     status: StatusPayload | None = None
     score: ScorePayload | None = None
     number: int = 1
-    """The site's place in the device file."""
+    """The site's place in the device file. Groups follow the sites."""
+    past_days: tuple[PastDay, ...] = ()
 
     @property
     def quality(self) -> Quality:

@@ -2,9 +2,11 @@
 
 import time
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 from edge_runtime.core.correcting.lead_scores import Bands
+from edge_runtime.core.correcting.scoring import Outcome
 from edge_runtime.core.correcting.state import LiveState, Wiring
 from edge_runtime.core.correcting.tracker import Tracker
 from edge_runtime.core.forecasting.card import Card
@@ -41,6 +43,8 @@ class Metering:
     ) -> None:
         self.last_reading: LastReading | None = None
         self.clock = MeterClock(hold_s=entry.meter_hold_minutes * MINUTE)
+        self.listeners: list[Callable[[Outcome], None]] = []
+        """They outlast a model's tracker."""
         self._entry = entry
         self._store = store
         self._troubles = troubles
@@ -76,7 +80,9 @@ class Metering:
         entry = self._entry
         nowcasts = entry.calibrate if entry.nowcast is None else entry.nowcast
         state = state.for_model(model.id)
-        return Tracker(model.card, state, entry, self._topics, entry.calibrate, nowcasts)
+        return Tracker(
+            model.card, state, entry, self._topics, entry.calibrate, nowcasts, self.listeners
+        )
 
     def take(
         self, payload: bytes, now: float, topic: str | None, card: Card, knows_the_time: bool

@@ -10,7 +10,7 @@ from asyncua import Client as OpcUaClient
 
 from edge_runtime.consumers import evcc, home_assistant, json_topics, optimisers, tags
 from edge_runtime.consumers.web.server import _health
-from edge_runtime.service import loop, publisher
+from edge_runtime.service import refresher
 from edge_runtime.sites import roster
 from edge_runtime.sites.site import Site
 from tests.support.base import run, until
@@ -26,8 +26,8 @@ PARTS = {
     "the tags": (tags, "messages"),
     "the summary": (json_topics, "messages"),
     "the forecast's message": (json_topics, "forecast_message"),
-    "the score": (publisher, "site_score"),
-    "its status": (loop, "site_status"),
+    "the score": (refresher, "site_score"),
+    "its status": (refresher, "site_status"),
     "keeping its history": (Site, "keep_up"),
     "taking in a meter message": (Site, "take_reading"),
 }

@@ -1,0 +1,1 @@
+"""The sum of several plants: its quantiles, its correlations and its scores."""

@@ -1,0 +1,88 @@
+"""How the members' errors go together: first by their distance, then by their meters.
+
+An error is the normal score of a reading within its day-ahead forecast.
+"""
+
+import math
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from edge_runtime.core.array_types import Floats
+from edge_runtime.core.grid import Place
+from edge_runtime.core.times import HOUR
+
+# Errors in Hebei correlate by 0.65 at 25 km, 0.5 at 60 to 90 km, and 0.2 to 0.35 beyond 100 km.
+# With all three parts, two faces of one roof start at 0.95.
+_EVERYWHERE = 0.2
+_OF_CLOUDS = 0.25
+_CLOUDS_KM = 10
+_OF_FRONTS = 0.5
+_FRONTS_KM = 130
+_DISTANCE_WEIGHT_HOURS = 30  # the distance counts for about three days of light
+_HALF_LIFE_DAYS = 60  # a day is nearly one sample, so it takes a season of them
+_DAILY_FADING = 0.5 ** (1 / _HALF_LIFE_DAYS)
+_LARGEST_SCORE = 2.5  # just beyond P99, so that one outage does not outweigh a week
+
+
+def by_distance(places: Sequence[Place]) -> Floats:
+    """Shape (members, members)."""
+
+    def between(one: Place, other: Place) -> float:
+        km = one.distance_km(other)
+        clouds = _OF_CLOUDS * math.exp(-km / _CLOUDS_KM)
+        return _EVERYWHERE + clouds + _OF_FRONTS * math.exp(-km / _FRONTS_KM)
+
+    matrix = np.array([[between(one, other) for other in places] for one in places])
+    np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
+def uniform(correlation: float, members: int) -> Floats:
+    """Shape (members, members)."""
+    matrix = np.full((members, members), correlation)
+    np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
+class Evidence(msgspec.Struct):
+    """For each pair of members, sums over the hours in which both had a sound reading."""
+
+    members: list[str]
+    sums: bytes = b""
+    """32-bit floats of shape (3, members, members): hours, products, and the row's squares."""
+
+    def for_members(self, members: Sequence[str]) -> "Evidence":
+        """The pairs that stay keep what they have learned."""
+        kept = [name for name in members if name in self.members]
+        old = [self.members.index(name) for name in kept]
+        new = [members.index(name) for name in kept]
+        sums = np.zeros((3, len(members), len(members)), "<f4")
+        for part, old_part in zip(sums, self._sums(), strict=True):
+            part[np.ix_(new, new)] = old_part[np.ix_(old, old)]
+        return Evidence(list(members), sums.tobytes())
+
+    def learn_day(self, scores: Floats, step: int) -> None:
+        """`scores` has the shape (intervals, members), with NaN where a reading says nothing.
+
+        No mean is taken off: a bias that two members share moves their sum as any error does.
+        """
+        heard = (~np.isnan(scores)).astype(float)
+        scores = np.nan_to_num(scores).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+        day = np.array([heard.T @ heard, scores.T @ scores, (scores**2).T @ heard]) * step / HOUR
+        self.sums = (_DAILY_FADING * self._sums() + day).astype("<f4").tobytes()
+
+    def correlation(self, at_first: Floats) -> Floats:
+        """Both have the shape (members, members)."""
+        hours, products, squares = self._sums()
+        scale = np.sqrt(squares * squares.T)
+        measured = np.divide(products, scale, out=at_first.copy(), where=scale > 0)
+        trust = hours / (hours + _DISTANCE_WEIGHT_HOURS)
+        return trust * measured + (1 - trust) * at_first
+
+    def _sums(self) -> Floats:
+        shape = (3, len(self.members), len(self.members))
+        if not self.sums:
+            return np.zeros(shape)
+        return np.frombuffer(self.sums, "<f4").reshape(shape).astype(float)

@@ -1,0 +1,100 @@
+"""A group's card and publication, made from those of its members."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from msgspec.structs import astuple
+
+from edge_runtime.core.array_types import Ints, runs
+from edge_runtime.core.forecasting.card import Card, Copula
+from edge_runtime.core.forecasting.forecast import Forecast
+from edge_runtime.core.grid import Grid
+from edge_runtime.core.grouping.alignment import (
+    GroupGrid,
+    common_grid,
+    laid_on,
+    measured_sum,
+    outposts,
+)
+from edge_runtime.core.grouping.copula import sum_quantiles
+from edge_runtime.core.presenting.view import Publication
+from edge_runtime.core.quantiles import valid_quantiles
+
+_ID_DIGITS = 12  # as a model's
+_CAPACITY_DECIMALS = 9  # so that 0.1 and 0.2 kW make 0.3
+
+
+def group_card(name: str, cards: Sequence[Card]) -> Card:
+    """With the first member's place and zone, and the longest step. It feeds no graph."""
+    first = cards[0]
+    capacities_kw = [card.capacity_kw for card in cards]
+    copulas = [astuple(card.copula) for card in cards]
+    return Card(
+        site=name,
+        latitude=first.latitude,
+        longitude=first.longitude,
+        timezone=first.timezone,
+        capacity_kw=round(sum(capacities_kw), _CAPACITY_DECIMALS),
+        step_minutes=max(card.step_minutes for card in cards),
+        variables=(),
+        features=(),
+        stand_ins={},
+        training=first.training,
+        copula=Copula(*np.average(copulas, axis=0, weights=capacities_kw).tolist()),
+    )
+
+
+def group_id(model_ids: Iterable[str]) -> str:
+    """Stands where a model's id does, and changes with any member's."""
+    return hashlib.sha256(" ".join(model_ids).encode()).hexdigest()[:_ID_DIGITS]
+
+
+def sum_forecasts(card: Card, members: Sequence[Forecast], levels: Ints) -> Forecast | None:
+    """Only for the intervals that every member has; None if there is none."""
+    common = common_grid([member.grid for member in members])
+    edge_places = outposts([member.grid.place for member in members])
+    grid = GroupGrid(common.start, common.step, common.size, card.place, edge_places)
+    if grid.size == 0:
+        return None
+    power_kw = sum_quantiles([laid_on(grid, one.grid, one.power_kw) for one in members], levels)
+    total = Forecast(
+        card,
+        group_id(member.model_id for member in members),
+        grid,
+        valid_quantiles(power_kw, card.capacity_kw),
+        _all_flags(members),
+    )
+    return total if total.known.any() else None
+
+
+def sum_publications(
+    card: Card, members: Sequence[Publication], levels: Ints, now: float
+) -> Publication | None:
+    """It is as old as the oldest weather, and credits whom any member must."""
+    timeline = sum_forecasts(card, [member.timeline for member in members], levels)
+    if timeline is None:
+        return None
+    newest = [member.forecast for member in members]
+    readings = ((member.timeline.grid, member.measured_kw) for member in members)
+    return Publication(
+        timeline.part(_newest_part(timeline, newest), _all_flags(newest)),
+        weather_issued_at=min(member.weather_issued_at for member in members),
+        generated_at=now,
+        whole=timeline,
+        measured_kw=measured_sum(timeline.grid, readings),
+        follows_meter=all(member.follows_meter for member in members),
+        source=next((member.source for member in members if member.attribution), None),
+    )
+
+
+def _newest_part(timeline: Forecast, newest: Sequence[Forecast]) -> Grid:
+    """What all the newest messages cover, or else the timeline's last run. It has no hole."""
+    grid = timeline.grid
+    first = grid.row(max(forecast.grid.start for forecast in newest))
+    stop = grid.row(min(forecast.grid.end for forecast in newest) - grid.step + 1)
+    return grid.rows(first, stop) if first < stop else grid.rows(*runs(timeline.known)[-1])
+
+
+def _all_flags(members: Sequence[Forecast]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(flag for member in members for flag in member.flags))

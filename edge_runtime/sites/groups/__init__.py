@@ -1,0 +1,1 @@
+"""Each group as the service holds it. Imported only with [[groups]]."""
