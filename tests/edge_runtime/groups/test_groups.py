@@ -158,7 +158,7 @@ def test_members_may_differ_in_step_edges_and_zone(start):
         device.turn()
     device.settle()
     score = device.published("score", "all")
-    assert (score["samples"], score["coverage_pct"]) == (13, 100)
+    assert (score["samples"], score["coverage_pct"]) == (14, 100)
 
 
 @pytest.mark.parametrize("pause_s", [0, 0.5])
