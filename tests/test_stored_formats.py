@@ -71,3 +71,10 @@ def test_sparkplug_state_1(tmp_path):
     node = Node.of(device, tmp_path, store, lambda: None, Limits(None))
     store.close()
     assert node.link.connects_sent == 7
+
+
+def test_model_3():
+    model = load_model(SAMPLES / "model-3.onnx")
+    assert (model.card.format, model.card.trained_models) == (3, ("ecmwf_ifs", "icon_seamless"))
+    forecast = forecast_from_json(model, (SAMPLES / "weather.json").read_bytes())
+    assert forecast.power_kw[[6, 10], 49] == pytest.approx([2.2373, 4.6673], abs=1e-3)

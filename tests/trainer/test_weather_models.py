@@ -17,6 +17,8 @@ from tests.support.base import run
 from tests.support.open_meteo import write_meter
 from tests.support.rig import WEATHER, in_state
 from tests.support.weather import today
+from trainer.backtest.weather_models import _with_model
+from trainer.data.dataset import load_dataset
 from trainer.training.hindcast import predict
 
 PLACE = ["--latitude", 49, "--longitude", 8.4, "--name", "roof"]
@@ -43,6 +45,14 @@ def test_one_request_for_all_models_in_training_and_on_the_device(rig, open_mete
     days = int(asked["past_days"]) + int(asked["forecast_days"])
     calls = 24 * calls_of(len(asked["hourly"].split(",")), len(GLOBAL_MODELS), days)
     assert FREE_CALLS_PER_DAY / calls > 70  # the sites that the manual promises
+
+
+def test_a_lone_answer_is_not_taken_for_a_named_model(tmp_path, open_meteo):
+    write_meter(tmp_path / "m.csv", open_meteo, first=today() - 9 * DAY)
+    run("edge-train", "init", "m.csv", *PLACE, cwd=tmp_path)
+    open_meteo.absent = set(GLOBAL_MODELS[1:])
+    run("edge-train", "fetch-weather", "site.toml", "--base-url", open_meteo.url, cwd=tmp_path)
+    assert _with_model(load_dataset(tmp_path / "site.toml"), tmp_path, GLOBAL_MODELS[1]) is None
 
 
 def test_evaluate_shows_each_model_beside_the_mean(tmp_path, open_meteo):

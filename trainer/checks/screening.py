@@ -12,6 +12,7 @@ from edge_runtime.core.weather.series import Weather
 from trainer.arrays.wording import in_words
 from trainer.checks.changes.clock_steps import clock_finding, find_clock_shifts, shifted
 from trainer.checks.changes.curtailment import curtailment_finding, find_curtailment
+from trainer.checks.changes.reshaping import find_reshaping, reshaping_finding
 from trainer.checks.changes.yield_steps import (
     YieldStep,
     doubt_finding,
@@ -42,7 +43,7 @@ class Screening(NamedTuple):
     sound_kw: Floats
     """NaN where it is unknown or left out."""
     usable_kw: Floats
-    """The sound power at the plant's present level."""
+    """The sound power of the present plant, at its present level."""
     plant: Plant
     yield_steps: Sequence[YieldStep] = ()
     doubtful_steps: Sequence[YieldStep] = ()
@@ -118,14 +119,19 @@ def _screen(site: Site, power: Power, weather: Weather | None) -> Screening:
         sound_kw = np.where(rows, np.nan, sound_kw)
         seen = surveyed(sound_kw)
 
+    findings += omission_findings(power, observed_kw, sound_kw)
+    present_kw = sound_kw
+    if source.yield_changes is None and (since := find_reshaping(seen)):
+        findings.append(reshaping_finding(since, site))
+        present_kw = np.where(grid.starts < since, np.nan, sound_kw)
+        seen = surveyed(present_kw)
     dates = None if source.yield_changes is None else list(map(parse_time, source.yield_changes))
     steps, doubtful = find_yield_steps(seen, dates)
     findings += [yield_finding(step, site) for step in steps]
     findings += [doubt_finding(step, site) for step in doubtful]
     if site.arrays and seen.plant.kind != "given":
         findings.append(_disproof(site))
-    findings += omission_findings(power, observed_kw, sound_kw)
-    usable_kw = sound_kw * to_present_level(steps, grid)
+    usable_kw = present_kw * to_present_level(steps, grid)
     observed_kw, sound_kw, usable_kw = np.clip([observed_kw, sound_kw, usable_kw], 0, capacity)
     return Screening(
         findings, observed_kw, sound_kw, usable_kw, seen.plant, steps, doubtful, shifts

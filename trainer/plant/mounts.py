@@ -104,7 +104,7 @@ def _two_inverters(values: Floats) -> Arrays:
 
 def _fence(values: Floats) -> Arrays:
     """The second value is the back's yield over the front's; above 1, the sides change places."""
-    azimuth, back = values.clip([_EAST[0], 0.4], [_EAST[1], 2.5]).tolist()
+    azimuth, back = values.clip([-360, 0.4], [360, 2.5]).tolist()
     if back > 1:
         azimuth += 180
         back = 1 / back
@@ -154,7 +154,7 @@ def other_mounts(latitude: float) -> list[Mount]:
             "two faces", _two_faces, [(t, a, 0.5) for t in (25, 50) for a in ridges], (10, 15, 0.1)
         ),
         Mount("two inverters", _two_inverters, [(45, a, 0.45) for a in ridges], (15, 15, 0.1)),
-        Mount("fence", _fence, [(azimuth, 1) for azimuth in ridges], (12, 0.2)),
+        Mount("fence", _fence, [(azimuth, 1) for azimuth in (0, *ridges)], (12, 0.2)),
         Mount("single-axis", _single_axis, axes),
         Mount("dual-axis", lambda _: (Array(1.0, 0.0, 180.0, tracker="dual-axis"),), [()]),
     ]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge_runtime.core.plant.mounts import normal_of
 from trainer.plant.evidence import Evidence
 from trainer.plant.mounts import (
     Arrays,
@@ -31,6 +32,7 @@ _HORIZON_MARGIN = 0.03
 _DISPROOF_MARGIN = 0.05  # against what the owner wrote
 _MARGIN_ON_ONE_DAY = 0.25  # on top of each; it falls with the root of the days
 _LEAST_FACE = 0.18  # of the energy
+_LEAST_SIDE = 0.1  # of the hours, for each side of a fence
 _FEWEST_DAYS = 5
 _WORTH_REFINING = 0.15  # a first fit that is further behind the best does not catch up
 _PLAIN_KINDS = ("plane", "given")
@@ -76,6 +78,10 @@ def _is_seen(evidence: Evidence, fit: Fit) -> bool:
     """A face that the sun has hardly reached is only a way to say "more diffuse light"."""
     if fit.mount.kind in _PLAIN_KINDS:
         return True
+    if fit.mount.kind == "fence":
+        sun = evidence.sky.sun
+        in_front = float(((normal_of(fit.arrays[0], sun) * sun).sum(axis=0) > 0).mean())
+        return min(in_front, 1 - in_front) >= _LEAST_SIDE
     energies = [array.peak_kw * evidence.power([array]).sum() for array in fit.arrays]
     return bool(min(energies) >= _LEAST_FACE * sum(energies))
 

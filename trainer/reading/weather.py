@@ -109,7 +109,8 @@ def _provider_json(data: bytes, site: Site, source: WeatherSource) -> Weather:
     weather = decode_document(data, site.place, MOST_INTERVALS, models)
     if request is None:
         return weather
-    weather = replace(weather, source=source_of(models))
+    if set(models) == set(request.models):  # else the keys alone can say which model answered
+        weather = replace(weather, source=source_of(models))
     return _archived(weather) if request.archive else weather
 
 

@@ -91,10 +91,26 @@ def _block(table: dict[str, Any], units: dict[str, str], offset_s: int) -> Block
     times = np.array(
         [checked_time(t if isinstance(t, int) else parse_time(t) - offset_s) for t in stamps]
     )
-    columns = {name: numbers_of(name, values) for name, values in table.items() if name != "time"}
-    if any(len(values) != len(times) for values in columns.values()):
-        raise InputError("the Open-Meteo arrays differ in length; pass the response on unchanged")
+    columns = {}
+    faults = []
+    for name in (name for name in table if name != "time"):
+        try:
+            columns[name] = _column(name, table[name], len(times))
+        except InputError as error:
+            faults.append(error)
+            columns[name] = np.full(len(times), np.nan)
+    # Among several weather models, a malformed one drops out as a missing one does.
+    if faults and (len(key_endings(columns)) < 2 or len(faults) == len(columns)):
+        raise faults[0]
     return Block(times, columns, units)
+
+
+def _column(name: str, values: object, size: int) -> Floats:
+    """Shape (size,)."""
+    numbers = numbers_of(name, values)
+    if len(numbers) != size:
+        raise InputError("the Open-Meteo arrays differ in length; pass the response on unchanged")
+    return numbers
 
 
 def from_blocks(

@@ -13,7 +13,9 @@ from edge_runtime.core.weather.series import Weather
 from edge_runtime.core.weather.variables import PLAIN_NUMBER, VARIABLES
 
 _TAPER = 12 * HOUR  # a model's weight falls over this time before it drops out, so nothing jumps
-_SELDOM_GIVEN = {"snow_depth"}  # by design, so its lack is no news
+# Few models give it, so its lack is no news, and one whose cell holds a glacier must be outvoted.
+_SNOW_DEPTH = "snow_depth"
+_HIGH_SUN = 0.17  # sine of 10 degrees; no cloud then takes all the light
 
 
 def blend(models: Mapping[str, Weather]) -> Weather:
@@ -35,8 +37,10 @@ def blend(models: Mapping[str, Weather]) -> Weather:
         usable = on_sound_day & (values >= limits.lowest) & (values <= limits.highest)
         # Where no model is sound, the fault must stay for the checks that follow to see.
         usable |= ~np.isnan(values) & ~usable.any(axis=0)
-        variables[name] = _tapered_mean(values, usable, _TAPER / grid.step)
-        if name not in _SELDOM_GIVEN:
+        if name == _SNOW_DEPTH:
+            variables[name] = _lower_median(np.where(usable, values, np.nan))
+        else:
+            variables[name] = _tapered_mean(values, usable, _TAPER / grid.step)
             drops_out |= (usable.any(axis=0) & ~usable).any(axis=1)
     incomplete = tuple(name for name, drops in zip(models, drops_out, strict=True) if drops)
     return Weather(grid, variables, incomplete_models=incomplete)
@@ -51,10 +55,16 @@ def mean_of_members(members: Sequence[Weather]) -> Weather:
 
 def _impossible_days(ghi: Floats, grid: Grid) -> Bools:
     """Both shapes are (intervals,)."""
-    impossible = np.zeros(grid.size, dtype=bool)
+    wrong = (ghi == 0) & (grid.sun[2] > _HIGH_SUN)
     for fault in irradiance_faults(ghi, grid):
-        impossible |= np.isin(grid.solar_days, grid.solar_days[fault.rows])
-    return impossible
+        wrong |= fault.rows
+    return np.isin(grid.solar_days, grid.solar_days[wrong])
+
+
+def _lower_median(values: Floats) -> Floats:
+    """From the shape (models, intervals) to (intervals,), NaN where none has a value."""
+    middle = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0) // 2
+    return np.sort(values, axis=0)[middle, np.arange(values.shape[1])]
 
 
 def _tapered_mean(values: Floats, usable: Bools, taper_rows: float) -> Floats:

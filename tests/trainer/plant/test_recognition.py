@@ -154,6 +154,33 @@ def test_real_faults_are_found_on_any_mount(kind):
         assert is_found(screened(data), name, time), name
 
 
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ([Array(10, 0, 180, tracker="single-axis")], [Array(10, 50, 90)]),
+        ([Array(5, 40, 90), Array(5, 40, 270)], [Array(5, 40, 90)]),
+    ],
+    ids=["a tracker jams", "one face fails"],
+)
+def test_a_plant_that_becomes_another_is_learned_anew(before, after):
+    start, change, end = map(parse_time, ("2023-03-01", "2023-06-01", "2023-07-20"))
+    old, new = (simulate(LEOBEN, a, start, end + 30 * DAY, capacity_kw=12) for a in (before, after))
+    power_kw = np.where(old.power.grid.starts < change, old.power.power_kw, new.power.power_kw)
+    trained = train(
+        described(with_power(old, power_kw), *before).until(end), Options(hold_out=False)
+    )
+    [repair] = (f.text for f in trained.findings if f.severity == "mended")
+    assert re.search(r"changed its shape on 2023-0(5-3|6-0[1-4])", repair)
+    ratio, metrics = scored(trained.model, new, end, 30)
+    assert ratio == pytest.approx(1, abs=0.1) and metrics.coverage_pct > 65
+
+
+def test_a_fence_that_faces_south_is_found_in_summer():
+    data = simulated([Array(10, 90, 180, bifaciality=0.85)], "2023-05-01", "2023-07-30")
+    [array] = screened(data).plant.arrays
+    assert array.bifaciality > 0.6 and array.azimuth == pytest.approx(180, abs=15)
+
+
 def test_check_prints_lines_that_can_be_pasted_and_draws_them(tmp_path):
     data = simulated([SHADED], "2023-07-01", "2023-12-01")
     path = plant.write_site(tmp_path, "a", data.weather, data.power.power_kw)

@@ -18,7 +18,7 @@ _REACH = 30 * DAY  # on either side of a date
 _FEWEST_DAYS = 8
 _LEAST_ECHO = 0.5  # of a step's size, in the same direction, makes it a season's
 _BRIGHT = 0.8  # the quantile of days that stands for a clear one; shadows show on those
-_LEAST_AGREEMENT = 0.4  # of a step's size must show beside the weather
+_LEAST_AGREEMENT = 0.6  # of a step's size must show beside the weather
 _HIGHEST_SHADOW = math.sin(math.radians(40))
 _JUDGED = 45 * DAY
 # In log loss. Chosen on the simulated catalogue.

@@ -16,6 +16,7 @@ from edge_runtime.core.times import DAY, format_time
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.core.weather.variables import SOLAR
 from trainer.checks.amount import usable_days
+from trainer.checks.changes.reshaping import RESHAPED
 from trainer.checks.screening import Screening
 from trainer.data.dataset import Dataset
 from trainer.learning.metrics import Metrics, measure
@@ -134,10 +135,10 @@ def failure_cause(every: Metrics, sound: Metrics, findings: Sequence[Finding]) -
     if sound.coverage_pct >= least or not sound.daylight_intervals:
         return "outages or curtailment in those days; see what was left out"
     if changes := [
-        f.text.split(";")[0] for f in findings if f.text.startswith("the yield changed")
+        f.text.split(";")[0] for f in findings if f.text.startswith(("the yield changed", RESHAPED))
     ]:
         return (
-            f"{changes[-1]}. A model that has seen the days since then knows the new level; if the "
+            f"{changes[-1]}. A model that has seen the days since then knows the change; if the "
             "plant did not change, set yield_changes = [] in [power]"
         )
     below = sound.reliability_pct[P50]

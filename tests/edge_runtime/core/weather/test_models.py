@@ -115,6 +115,26 @@ def test_an_impossible_day_of_one_model_is_the_others(model, wrong):
     assert clearness(weather)[[35, 83]] == pytest.approx([0.45, 0.6], abs=1e-3)
 
 
+def test_a_model_that_turns_to_zeros_at_noon_is_not_averaged_in():
+    table = columns()
+    table["shortwave_radiation", "_c"][36:] = 0
+    assert clearness(decode_message(response(table), PLACE))[38] == pytest.approx(0.45, abs=1e-3)
+
+
+def test_one_models_glacier_is_outvoted():
+    table = columns() | {("snow_depth", f"_{m}"): np.full(96, 10.0 * (m == "c")) for m in "abc"}
+    assert not decode_message(response(table), PLACE).get("snow_depth").any()
+
+
+@pytest.mark.parametrize("values", [["NaN"] * 96, [1.0] * 50])
+def test_a_malformed_model_drops_out(values):
+    document = json.loads(response(columns()))
+    document["hourly"]["shortwave_radiation_c"] = values
+    weather = decode_message(json.dumps(document).encode(), PLACE)
+    assert np.nanmean(clearness(weather)) == pytest.approx(0.45, abs=1e-3)
+    assert weather.incomplete_models == ("c",)
+
+
 def test_a_day_that_all_get_wrong_is_set_aside(model):
     table = columns()
     for ending in CLEARNESS:
