@@ -45,6 +45,16 @@ def write_column(
 
 
 def _question(best: Candidate, ranking: Ranking) -> str | None:
+    if best.has_unlike_parts:
+        return (
+            "these columns are too far apart in size for one unit; write each one's unit into "
+            "its title, as in 'Roof (W)', and run init again"
+        )
+    if best.leftovers:
+        return (
+            f"is this the whole plant? {list(best.leftovers[:_MOST_NAMED])} may be more of it; if "
+            "so, export all inverters as power or all as counters, with units, and run init again"
+        )
     if best.is_unsure_sum:
         return "are these parts of one plant, to be added up? If not, keep one"
     if best.is_unsure_total:

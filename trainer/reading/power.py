@@ -18,6 +18,7 @@ from edge_runtime.core.weather.series import Weather
 from edge_runtime.errors import InputError, blame
 from trainer.reading.binning import Binned, bin_spans
 from trainer.reading.history import is_history, read_history, without_false_days
+from trainer.reading.inverters import plant_sum, successions
 from trainer.reading.paths import find_files
 from trainer.reading.spans import Spans, counter_spans, interval_spans
 from trainer.reading.stamps.clock_shifts import shift_s
@@ -119,7 +120,8 @@ def power_in(
         )
     layers = [bin_spans(spans, grid, is_counter=False) for spans in recorded]
     if devices:
-        layers.append(_added([bin_spans(spans, grid, source.counter) for spans in devices]))
+        binned = [bin_spans(spans, grid, source.counter) for spans in devices]
+        layers.append(_added(binned, grid, notes))
     return Power(grid, *_overlaid(layers), stamping)
 
 
@@ -165,11 +167,14 @@ def device_spans(
             rows for _, rows in frame.groupby("device") if rows[numbers].notna().any(axis=None)
         ] or devices
         _refuse_taking_turns(devices, source)
+    factors = _device_factors(frame.attrs["device_units"], unit)
     found = []
     for rows, (number, name) in product(devices, enumerate(names)):
         times = rows["time"].to_numpy()
         marked = rows["marked"].to_numpy(dtype=bool)
         values = rows[number].to_numpy() * scale
+        if factors:
+            values *= factors[rows["device"].iloc[0]]
         with blame(f"{tables[0].path}: column {name!r}"):
             if label is None or source.counter:
                 spans = counter_spans(times, values, marked)
@@ -200,6 +205,14 @@ def _mixed_units(tables: Sequence[Table], names: list[ColumnName], unit: str) ->
     return {name: factor / UNITS[unit] for name, factor in same_kind.items()}
 
 
+def _device_factors(said: Sequence[str | None], unit: str) -> list[float]:
+    """One for each device, if their rows state different units, of which `unit` is one."""
+    if unit not in said or len(set(said)) == 1:
+        return []
+    same_kind = KILOWATT_HOURS if unit in KILOWATT_HOURS else KILOWATTS
+    return [same_kind.get(own or unit, UNITS[unit]) / UNITS[unit] for own in said]
+
+
 def _wanted(source: PowerSource, names: list[ColumnName], unit: str) -> Wanted:
     same_kind = KILOWATT_HOURS if unit in KILOWATT_HOURS else KILOWATTS
     cell_units = {name.lower(): factor / UNITS[unit] for name, factor in same_kind.items()}
@@ -224,6 +237,7 @@ def _refuse_taking_turns(devices: Sequence[pd.DataFrame], source: PowerSource) -
     if (
         source.inverter
         and not source.counter
+        and max(map(min, hours)) < min(map(max, hours))  # else one replaced another
         and len(set.intersection(*hours)) < _LEAST_SHARED_HOURS * min(map(len, hours))
     ):
         raise InputError(
@@ -281,9 +295,19 @@ def _grid(all_spans: Sequence[Spans], site: Site, phase: int | None) -> Grid:
     return Grid(start, site.step, math.ceil((last - start) / site.step), site.place)
 
 
-def _added(devices: Sequence[Binned]) -> Binned:
+def _added(devices: Sequence[Binned], grid: Grid, notes: list[str]) -> Binned:
+    if len(devices) == 1:
+        return devices[0]
     power_kw, marked, estimated, unplaced_kwh = zip(*devices, strict=True)
-    return Binned(np.sum(power_kw, 0), np.any(marked, 0), np.any(estimated, 0), sum(unplaced_kwh))
+    at_work = [~np.isnan(own) & ~grid.dark for own in power_kw]
+    places = successions(at_work)
+    if exchanges := [at_work[number].argmax() for place in places for number in place[1:]]:
+        notes.append(
+            f"an inverter's readings begin at {format_time(grid.starts[min(exchanges)])}, after "
+            "another's have ended for good, so it is taken for its replacement"
+        )
+    total_kw = plant_sum(power_kw, places)
+    return Binned(total_kw, np.any(marked, 0), np.any(estimated, 0), sum(unplaced_kwh))
 
 
 def _overlaid(layers: Sequence[Binned]) -> Binned:

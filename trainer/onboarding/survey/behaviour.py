@@ -21,6 +21,7 @@ _LEAST_ON_THE_RAMP = 0.06  # of the readings above it; a clipped tracker has 0.1
 _DEEP_NIGHT = -0.1  # sine; at 6 degrees below the horizon, no module gives anything
 _STANDBY = 0.01  # of the peak
 _LEAST_DARK_SHARE = 0.015  # of the energy; a small battery in summer gives 0.05
+_MOST_HOURS_APART = 9  # between the middles of two days; an east and a west wall have 7
 _LEAST_BACKFLOW = 0.1  # of the energy; an inverter's own use is far less
 
 
@@ -72,6 +73,13 @@ def has_dark_energy(hourly: Floats, grid: Grid) -> bool:
     return all(
         np.roll(lit, hours) @ night > _LEAST_DARK_SHARE * lit.sum() for hours in range(-12, 12)
     )
+
+
+def are_opposed(hourly: Floats, others: Floats) -> bool:
+    """Whether one flows by night and the other by day; each has the shape (hours,)."""
+    dial = np.exp(2j * np.pi * np.arange(hourly.size) / 24)
+    turn = np.nansum(hourly * dial) * np.conj(np.nansum(others * dial))
+    return bool(abs(np.angle(turn)) * 24 / (2 * np.pi) > _MOST_HOURS_APART)
 
 
 def flows_both_ways(hourly: Floats) -> bool:

@@ -53,6 +53,10 @@ class Candidate:
     """Its parts could as well be rivals."""
     is_unsure_total: bool = False
     """It equals the others' sum, but is named as one of them."""
+    has_unlike_parts: bool = False
+    """They state no unit, and their sizes are too far apart for one."""
+    leftovers: tuple[str, ...] = ()
+    """The names of what may be further inverters, in a form that cannot be added."""
     outdone: str = ""
     """Why another is the plant's whole output, if one is."""
     unit_proof: str = ""

@@ -52,7 +52,7 @@ def prove_units(wholes: list[Candidate]) -> None:
     _prove_by_witnesses(wholes)
     for whole in wholes:
         for part in whole.parts:
-            part.unit = whole.unit
+            part.unit = part.unit or whole.unit
 
 
 def _prove_pairs(wholes: list[Candidate]) -> None:

@@ -3,8 +3,9 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from trainer.onboarding.survey.behaviour import flows_both_ways, has_dark_energy, is_pv
+from trainer.onboarding.survey.behaviour import are_opposed, flows_both_ways, has_dark_energy, is_pv
 from trainer.onboarding.survey.candidate import Candidate, Flaw
+from trainer.onboarding.survey.leftovers import with_leftovers, with_own_use
 from trainer.onboarding.survey.measuring import Measured
 from trainer.onboarding.survey.proofs import prove
 from trainer.onboarding.survey.sums import with_parts_added, with_tariffs_added
@@ -37,11 +38,34 @@ def rank(measured: Measured, site: Site, source: Source) -> Ranking:
         one.has_dark_energy = has_dark_energy(one.hourly, measured.grid)
         if one.meaning is Meaning.UNSAID and flows_both_ways(one.hourly):
             one.meaning = Meaning.EXPORT
+    _rule_out_imports([one for one in series if not one.flaw])
     flawed = [one for one in series if one.flaw]
     usable = with_parts_added([one for one in series if not one.flaw], flawed)
     prove(usable)
     flawed.sort(key=lambda one: (one.flaw is not Flaw.NO_SUN, -one.hints))
-    return Ranking(sorted(usable, key=_likelihood, reverse=True), flawed)
+    usable.sort(key=_likelihood, reverse=True)
+    if usable and (whole := _completed(usable, series)) is not usable[0]:
+        usable.insert(0, whole)
+    return Ranking(usable, flawed)
+
+
+def _rule_out_imports(sunny: list[Candidate]) -> None:
+    """Import follows the sun of the other side of the earth, so a named column must tell."""
+    named = [one for one in sunny if one.meaning > Meaning.OTHER and one.meaning != Meaning.UNSAID]
+    for one in sunny:
+        is_in_doubt = named and one.meaning is Meaning.UNSAID
+        if is_in_doubt and all(are_opposed(one.hourly, other.hourly) for other in named):
+            one.flaw = Flaw.NO_SUN
+
+
+def _completed(usable: list[Candidate], series: list[Candidate]) -> Candidate:
+    """The likeliest candidate, with whatever it may lack of the plant."""
+    best = usable[0]
+    if standing(best) is Standing.EXPORT:
+        return with_own_use(best, series)
+    if standing(best) >= Standing.PART:
+        return with_leftovers(best, usable, series)
+    return best
 
 
 def standing(one: Candidate) -> Standing:

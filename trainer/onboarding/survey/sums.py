@@ -7,19 +7,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge_runtime.core.array_types import Floats
 from trainer.onboarding.survey.candidate import Candidate, Flaw, misfit, ratio
+from trainer.reading.inverters import plant_sum, successions
 from trainer.reading.tables.meanings import Meaning
+from trainer.reading.tables.stated import KILOWATTS, UNITS, unit_named
 
 _ROUNDING = 0.003  # of the energy, hour by hour; two real inverters differ by more
 _COPY = 0.04  # between a plain title and its only numbered one, as on a single phase
 _LOSSES = 0.1  # between a plain title and the sum of its numbered ones
+_MOST_UNLIKE = 100  # between the peaks of two inverters; more is rather W beside kW
 
 
 def with_tariffs_added(series: list[Candidate]) -> list[Candidate]:
     """Before the sun is asked, as a night tariff alone hardly follows it."""
     tariffs = [one for one in series if one.is_tariffs and not one.flaw]
     groups = _grouped(tariffs, lambda one: (_kind(one), one.title.stem, _column_of_rows(one)))
-    sums = [_added(group) if len(group) > 1 else group[0] for group in groups]
+    sums = [added(group) if len(group) > 1 else group[0] for group in groups]
     return [*(one for one in series if one not in tariffs), *sums]
 
 
@@ -29,7 +33,57 @@ def with_parts_added(usable: list[Candidate], flawed: list[Candidate]) -> list[C
     for whole in wholes:
         whole.devices += _idle_devices(whole, flawed)
     wholes = _summed(wholes, lambda one: (_kind(one), one.title.stem, frozenset(one.devices)))
+    wholes = _summed_across_units(wholes)
     return list(dict.fromkeys([*wholes, *_unsure_sums(wholes), *usable]))
+
+
+def can_be_added(one: Candidate, other: Candidate) -> bool:
+    """Whether one [power] section can read both."""
+    in_columns = set(one.devices) == set(other.devices) and not {*one.columns} & {*other.columns}
+    in_rows = one.columns == other.columns and not {*one.devices} & {*other.devices}
+    return one is not other and _form(one) == _form(other) and (in_columns or in_rows)
+
+
+def is_copy(one: Candidate, other: Candidate) -> bool:
+    return misfit(one.power_kw, other.power_kw, hours=1) < _ROUNDING
+
+
+def _form(one: Candidate) -> Hashable:
+    return one.unit is None, one.unit in KILOWATTS, one.is_counter, one.is_inverted, one.is_tariffs
+
+
+def _summed_across_units(wholes: list[Candidate]) -> list[Candidate]:
+    """Inverters of which one reports in W, and another in kW."""
+    numbered = [one for one in wholes if one.unit and one.title.device_marks]
+    groups = _grouped(numbered, lambda one: (_form(one), one.meaning, _stem_without_unit(one)))
+    for first, *others in groups:
+        if others and all(_is_another_inverter(first, other) for other in others):
+            group = [first, *others]
+            wholes = [one for one in wholes if one not in group] + _summed(group, _form)
+    return wholes
+
+
+def _stem_without_unit(one: Candidate) -> tuple[str, ...]:
+    return tuple(word for word in one.title.stem.split() if not unit_named(word))
+
+
+def _is_another_inverter(one: Candidate, other: Candidate) -> bool:
+    return (
+        can_be_added(one, other)
+        and one.title.device_marks != other.title.device_marks
+        and not is_copy(one, other)
+    )
+
+
+def _in_unit_of(target: Candidate, one: Candidate) -> Floats:
+    """The hourly series of `one`, shape (hours,)."""
+    return one.hourly * (UNITS[one.unit] / UNITS[target.unit] if one.unit and target.unit else 1)
+
+
+def _hourly_sum(target: Candidate, group: list[Candidate]) -> Floats:
+    """In the unit of `target`, shape (hours,)."""
+    hours = [_in_unit_of(target, one) for one in group]
+    return plant_sum(hours, successions([own > 0 for own in hours]))
 
 
 def _kind(one: Candidate) -> Hashable:
@@ -55,7 +109,7 @@ def _summed(candidates: list[Candidate], key: Callable[[Candidate], Hashable]) -
         if len(group) == 1 or group[0].meaning <= Meaning.OTHER:
             wholes += group
             continue
-        whole = _total_among(group) or _added(group)
+        whole = _total_among(group) or added(group)
         for part in group:
             if part is not whole:
                 part.outdone = "a part"
@@ -64,10 +118,10 @@ def _summed(candidates: list[Candidate], key: Callable[[Candidate], Hashable]) -
 
 
 def _total_among(group: list[Candidate]) -> Candidate | None:
-    largest = max(group, key=lambda one: np.nansum(one.hourly))
+    largest = max(group, key=lambda one: np.nansum(one.power_kw))
     for total in [*(one for one in group if not one.title.is_numbered), largest]:
         others = [one for one in group if one is not total]
-        rest = np.sum([one.hourly for one in others], axis=0)
+        rest = _hourly_sum(total, others)
         if len(others) > 1 and misfit(rest, total.hourly, hours=1) < _ROUNDING:
             names = {one.name for one in group}
             patterns = {re.sub(r"\d+", "#", name) for name in names}
@@ -79,15 +133,16 @@ def _total_among(group: list[Candidate]) -> Candidate | None:
     return None
 
 
-def _added(group: list[Candidate]) -> Candidate:
+def added(group: list[Candidate]) -> Candidate:
     first = group[0]
-    hours = np.array([one.hourly for one in group])
-    hourly = hours.sum(axis=0)
+    hourly = _hourly_sum(first, group)
     if first.is_tariffs:  # each has rows only while it applies
+        hours = np.array([_in_unit_of(first, one) for one in group])
         hourly = np.where(np.isnan(hours).all(axis=0), np.nan, np.nansum(hours, axis=0))
     parts = tuple(part for one in group for part in one.parts or (one,))
     names = list(dict.fromkeys(part.name for part in parts))
     name = " + ".join(names if len(names) < 3 else [names[0], "...", names[-1]])
+    peaks = [part.peak for part in parts]
     return replace(
         first,
         name=name if len(names) == len(parts) == 2 else f"{name} (sum of {len(parts)})",
@@ -99,6 +154,8 @@ def _added(group: list[Candidate]) -> Candidate:
         is_unsure_sum=not (
             first.unit or first.title.quantity or first.title.names_a_device or first.is_tariffs
         ),
+        has_unlike_parts=not (first.unit or first.is_tariffs)
+        and max(peaks) > _MOST_UNLIKE * min(peaks),
         outdone="",
     )
 
@@ -129,7 +186,7 @@ def _unsure_sums(wholes: list[Candidate]) -> list[Candidate]:
         distinct = [
             one
             for number, one in enumerate(group)
-            if all(misfit(one.hourly, other.hourly, 1) > _ROUNDING for other in group[:number])
+            if not any(is_copy(one, other) for other in group[:number])
         ]
         if len(distinct) < 2:
             continue
@@ -137,5 +194,5 @@ def _unsure_sums(wholes: list[Candidate]) -> list[Candidate]:
             for part in distinct:
                 part.outdone = "" if part is total else "a part"
         else:
-            sums.append(replace(_added(distinct), is_unsure_sum=True))
+            sums.append(replace(added(distinct), is_unsure_sum=True))
     return sums

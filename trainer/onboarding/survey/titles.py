@@ -16,7 +16,7 @@ _QUANTITY = re.compile(
 )
 _DEVICE_WORDS = re.compile(
     r"\b(?:inv(?:erter)?|wr|wechselrichter|omvormer|onduleur|inversor|sn|string|mppt?|channel|ch|"
-    r"roof|dach|garage|barn|carport|shed|balcony|balkon|array|"
+    r"[ad]c[- ]?(?:coupled|gekoppelt)|roof|dach|garage|barn|carport|shed|balcony|balkon|array|"
     r"east|west|north|south|ost|nord|s(?:ü|ue)d|oost|zuid)(?![a-z])"
 )
 _PHASE = re.compile(
@@ -33,6 +33,8 @@ class Title(NamedTuple):
     """The words that say what is measured."""
     is_numbered: bool
     names_a_device: bool
+    device_marks: frozenset[str]
+    """The numbers and words that say whose reading it is."""
     has_other_words: bool
     says_power: bool
     says_energy: bool
@@ -51,11 +53,13 @@ def read_title(titles: Sequence[str], device: str, is_tariff: bool) -> Title:
     for numbering in (_SERIAL, _PHASE, _DEVICE_WORDS, re.compile(r"\d+")):
         plain = numbering.sub(" ", plain)
     words = re.findall(r"[^\W\d]+[+-]?(?!\w)", plain)
+    whole = " ".join([*pieces, words_of(device)])
     return Title(
         stem=" ".join(words),
         quantity=frozenset(_QUANTITY.findall(" ".join(words))),
         is_numbered=words != re.findall(r"[^\W]+[+-]?(?!\w)", text) or len(telling) < len(pieces),
         names_a_device=bool(device or _DEVICE_WORDS.search(" ".join(pieces))),
+        device_marks=frozenset(re.findall(r"\d+", whole) + _DEVICE_WORDS.findall(whole)),
         has_other_words=any(not _QUANTITY.search(word) for word in words),
         says_power=bool(re.search(_POWER, text)),
         says_energy=bool(re.search(_ENERGY, text)),

@@ -27,11 +27,12 @@ _PATTERNS = {
         r"revenue|co2|period|factor|efficien|self|eigenverb|autocons|\bother\b|status"
     ),
     Meaning.IMPORT: (
-        r"consum|consomm|verbrauch|verbruik|\bload|import|bezug|offtake|afname|purchas|from grid|"
-        r"wh ?in\b|(?<!terug)levering|\b1\.8\.\d|prelie|soutir|odb[eě]r|^gc$|^cl$|\ba\+|\+a\b"
+        r"consum|consomm|verbrauch|verbruik|\bload|import|bezug|bezogen|offtake|afname|purchas|"
+        r"from grid|wh ?in\b|(?<!terug)levering|\b1\.8\.\d|prelie|"
+        r"soutir|odb[eě]r|^gc$|^cl$|\ba\+|\+a\b"
     ),
     Meaning.EXPORT: (
-        r"export|einspeis|feed ?-?in|inject|terug|returned|to grid|\bsold\b|\bsell|"
+        r"export|ein(?:ge)?speis|feed ?-?in|inject|terug|returned|to grid|\bsold\b|\bsell|"
         r"\b2\.8\.\d|immess|dod[aá]v|\ba-(?!\w)|(?<!\w)-a\b"
     ),
     Meaning.DC: r"\bdc|\bp?dc\b|dc\d|input power|\bmppt?|string|\b[pe]?pv ?\d(?!\d\d)|\b[pe]pv\b",
@@ -41,6 +42,7 @@ _PATTERNS = {
     ),
 }
 _PATH = re.compile(r"\S*(?:\\\S+){2,}|(?<!\S)(?:/[^\s/]+){2,}")
+_COUPLING = re.compile(r"\bdc[- ]?(?:coupled|gekoppelt)")  # a plant of its own, and no DC side
 TARIFF = re.compile(
     r"\b(t\d|tarif+ ?\d?|day|night|dag|nacht|tag|ht|nt|high|low|normal|(off "
     r"?-?)?peak|shoulder)\b|(?<=\.8)\.[1-9]"
@@ -53,6 +55,7 @@ def words_of(title: str) -> str:
 
 def meaning_of(title: str) -> Meaning:
     words = words_of(_PATH.sub("", title))  # where the file was kept says nothing
+    words = _COUPLING.sub("", words)
     return next(
         (meaning for meaning, pattern in _PATTERNS.items() if re.search(pattern, words)),
         Meaning.UNSAID,

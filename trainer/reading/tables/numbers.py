@@ -18,6 +18,8 @@ _PROVEN_POINT = re.compile(r"\.(\d{1,2}|\d{4,})\b|\b0\.\d")
 _IGNORED = re.compile(r"[\s'\"=\u2019\u200b\ufeff]")
 _OTHER_MARK = {".": ",", ",": "."}
 _FEWEST_WHOLE_NUMBERS = 3  # one or two may be error codes
+_MOST_THOUSANDS = 100  # of a grouped number that can be told from the whole ones below 1000
+_CLEARLY_MORE = 2  # times the largest fraction; a coarse reading may be a little above it
 
 
 class AmbiguousNumbers(InputError):
@@ -36,15 +38,38 @@ def read_numbers(
     encoded = texts.dictionary_encode()
     codes = encoded.indices.to_numpy()
     distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
-    if (decimal or table.cells.declared_decimal) != "," and (plain := _plain(distinct)) is not None:
-        return plain[codes], []
+    stated = decimal or table.cells.declared_decimal
+    if stated != "," and (plain := _plain(distinct)) is not None:
+        return (plain if stated else _with_thousands(plain, distinct))[codes], []
     found = [_CELL.fullmatch(_tidy(text[:100])) for text in distinct]
     written = [match[1] for match in found if match]
-    mark = decimal or table.cells.declared_decimal or _decimal_mark(written, table)
+    mark = stated or _decimal_mark(written, table)
     values = np.array([_value(match, mark, units) if match else np.nan for match in found])
     values[np.isinf(values)] = np.nan
     odd = [text for text in distinct[np.isnan(values)] if re.search(r"\d", text)]
-    return values[codes], odd
+    return (values if stated else _with_thousands(values, distinct))[codes], odd
+
+
+def _with_thousands(values: Floats, texts: Sequence[str]) -> Floats:
+    """987.0 beside 4.158: whole numbers, whose thousands mark was taken for a decimal one.
+
+    The values are those of the distinct texts, shape (texts,).
+    """
+    sizes = np.abs(values)
+    broken = sizes % 1 > 0
+    if not broken.any() or sizes[broken].min() < 1 or np.nanmax(sizes) >= 1000:
+        return values
+    largest = np.ceil(sizes[broken].max())
+    # Real fractions would be found among the large numbers too.
+    if largest > _MOST_THOUSANDS or (sizes > _CLEARLY_MORE * largest).sum() < _FEWEST_WHOLE_NUMBERS:
+        return values
+    grouped = np.array([bool(_GROUPED.fullmatch(_tidy(text[:100]))) for text in texts])
+    if not (grouped & broken).any() or grouped[sizes > largest].any():
+        return values
+    whole = np.where(grouped | broken, np.round(values * 1000), values)
+    if (broken & ~grouped).any():  # 4.150 has become 4.15, so 4.0 may be 4 or 4000
+        whole[~grouped & ~broken & (sizes >= 1) & (sizes <= largest)] = np.nan
+    return whole
 
 
 def _plain(texts: Sequence[str]) -> Floats | None:

@@ -11,10 +11,11 @@ import pyarrow.compute as arrow
 from edge_runtime.core.array_types import Floats, Ints
 from edge_runtime.core.times import format_time, time_zone
 from edge_runtime.errors import InputError, blame
+from trainer.reading.inverters import inverters_of_files
 from trainer.reading.stamps.column import WrittenStamps, is_slight, split_stamps, unix_times
 from trainer.reading.stamps.dates import AmbiguousDates, date_order, declared_order
 from trainer.reading.tables.numbers import AmbiguousNumbers, read_numbers
-from trainer.reading.tables.stated import unit_in_header
+from trainer.reading.tables.stated import unit_column, unit_in_header, unit_named
 from trainer.reading.tables.table import Table, fold
 from trainer.site_file import ColumnName, Source
 
@@ -47,12 +48,19 @@ class Wanted(NamedTuple):
     """Unreadable columns come as NaN, and of readings that share a stamp the last counts."""
 
 
+class _Device(NamedTuple):
+    name: str
+    file: str
+    """Empty unless the files tell devices apart."""
+
+
 class _Part(NamedTuple):
     table: Table
     row_numbers: Ints
     stamps: WrittenStamps
     cells: list[pyarrow.Array]
     declared_order: str | None
+    device_units: dict[str, str | None]
 
 
 def read_readings(
@@ -61,12 +69,13 @@ def read_readings(
     """Columns: time, device, marked, and 0, 1, ... for the wanted values.
 
     `attrs["offsets"]` says whether the stamps carry their own offset, and `attrs["devices"]`
-    names the devices in the order of their numbers.
+    names the devices in the order of their numbers. `attrs["device_units"]` has the unit that each
+    one's rows or name state, or None.
     """
     parts = [_read_part(table, source, wanted) for table in tables]
     _release_memory()
     frames = []
-    devices = dict[str, int]()
+    devices = dict[_Device, int]()
     for number, part in enumerate(parts):
         with blame(part.table.path):
             try:
@@ -77,6 +86,10 @@ def read_readings(
         frames[-1]["file"] = np.int32(number)
         notes += (f"{part.table.path.name}: {note}" for note in part.table.cells.notes)
     frame = pd.concat(frames, ignore_index=True)
+    if wanted.file_is_device:
+        paths = [table.path for table in tables]
+        inverters = inverters_of_files(paths, [own["time"].to_numpy() for own in frames])
+        devices = _join_files(frame, devices, dict(zip(map(str, paths), inverters, strict=True)))
     if wanted.is_survey:
         frame = frame.sort_values("time", kind="stable")
         frame = frame.drop_duplicates(["device", "time"], keep="last")
@@ -90,19 +103,39 @@ def read_readings(
             .assign(marked=groups["marked"].any()["marked"], device=0)
         )
     frame.attrs["offsets"] = any(part.stamps.have_offsets for part in parts)
-    frame.attrs["devices"] = list(devices)
+    frame.attrs["devices"] = [device.name for device in devices]
+    units = {name: unit for part in parts for name, unit in part.device_units.items()}
+    frame.attrs["device_units"] = [units.get(name) or unit_named(name) for name, _ in devices]
     del parts, part
     _release_memory()
     return frame
+
+
+def _join_files(
+    frame: pd.DataFrame, devices: dict[_Device, int], inverters: Mapping[str, str]
+) -> dict[_Device, int]:
+    """Gives the rows of one inverter's files one device number."""
+    joined = dict[_Device, int]()
+    numbers = [
+        joined.setdefault(_Device(name, inverters[file]), len(joined)) for name, file in devices
+    ]
+    frame["device"] = np.array(numbers, dtype=np.int32)[frame["device"].to_numpy()]
+    return joined
 
 
 def _read_part(table: Table, source: Source, wanted: Wanted) -> _Part:
     with blame(table.path):
         times = table.time_columns(source)
         names = [*wanted.values, wanted.marker, wanted.device or wanted.register]
-        row_numbers, cells = table.pick(
-            [*times, *(table.column(n) for n in names if n is not None)], source, wanted.is_survey
-        )
+        columns = [*times, *(table.column(name) for name in names if name is not None)]
+        units = unit_column(table) if wanted.device and not wanted.is_survey else None
+        if units is not None:
+            columns.append(units)
+        row_numbers, cells = table.pick(columns, source, wanted.is_survey)
+        device_units = {}
+        if units is not None:
+            device_units = _device_units(cells[-2], cells[-1])
+            cells = cells[:-1]
         _release_memory()
         texts = cells[0]
         if len(times) > 1:
@@ -113,7 +146,16 @@ def _read_part(table: Table, source: Source, wanted: Wanted) -> _Part:
         stamps = split_stamps(texts, source.time_format)
         _refuse_unread_stamps(texts, stamps, row_numbers)
     declared = declared_order(source.time_format or " ".join(table.titles(times[0])))
-    return _Part(table, row_numbers, stamps, cells[len(times) :], declared)
+    return _Part(table, row_numbers, stamps, cells[len(times) :], declared, device_units)
+
+
+def _device_units(names: pyarrow.Array, units: pyarrow.Array) -> dict[str, str | None]:
+    pairs = pyarrow.table({"name": names, "unit": units}).group_by(["name", "unit"]).aggregate([])
+    return {
+        pair["name"].strip(): unit
+        for pair in pairs.to_pylist()
+        if (unit := unit_named(pair["unit"]))
+    }
 
 
 def _release_memory() -> None:
@@ -153,14 +195,14 @@ def _frame(
     source: Source,
     timezone: str,
     wanted: Wanted,
-    known_devices: dict[str, int],
+    known_devices: dict[_Device, int],
     notes: list[str],
 ) -> pd.DataFrame:
     path = part.table.path
     count = len(wanted.values)
 
     def device_number(name: str) -> int:
-        device = f"{name.strip()} in {path}" if wanted.file_is_device else name.strip()
+        device = _Device(name.strip(), str(path) if wanted.file_is_device else "")
         return known_devices.setdefault(device, len(known_devices))
 
     marked = np.zeros(len(part.row_numbers), dtype=bool)

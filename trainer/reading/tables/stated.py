@@ -35,6 +35,12 @@ def unit_in_header(table: Table, index: int) -> str | None:
     return unit_named(" ".join(table.titles(index)))
 
 
+def unit_column(table: Table) -> int | None:
+    """The column that names each row's unit, if there is one."""
+    row = table.sample[0] if table.sample else []
+    return next((index for index, text in enumerate(row) if text.strip().lower() in _SPELT), None)
+
+
 def legend_entry(table: Table, index: int) -> str:
     """The column's unit by a line such as "U[V], I[mA], P[W]" above the titles, or nothing."""
     words = " ".join(table.titles(index)).split()

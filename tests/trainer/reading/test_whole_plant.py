@@ -1,0 +1,125 @@
+"""No inverter is dropped, counted twice, or taken for zero without a word."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.trainer.reading.test_choice import (
+    EAST,
+    HOUSE,
+    KW,
+    TIMES,
+    WEST,
+    accept_open_lines,
+    assert_true,
+    counted,
+    drafted,
+    long,
+    table,
+)
+from trainer.checks.overview import look_over
+
+DAYS = np.arange(KW.size) // 96
+OLD = np.where(DAYS < 2, EAST, np.nan)
+NEW = np.where(DAYS >= 2, EAST, np.nan)
+DIRECT = np.minimum(KW, HOUSE)
+STORED = 0.3 * (KW - DIRECT)
+
+CERTAIN = {
+    "kW beside W": table({"Inverter 1 (kW)": EAST, "Inverter 2 (W)": 1000 * WEST}),
+    "kWh beside Wh": table(
+        {"WR1 Ertrag (kWh)": counted(EAST), "WR2 Ertrag (Wh)": 1000 * counted(WEST)}
+    ),
+    "rows in kW and W": pd.concat(
+        [
+            long("entity_id", {"sensor.inverter_1_power": EAST}, unit="kW"),
+            long("entity_id", {"sensor.inverter_2_power": 1000 * WEST}, unit="W"),
+        ]
+    ),
+    "one inverter in two units": table({"Inverter 1 (kW)": KW, "Inverter 1 (W)": 1000 * KW}),
+    "two couplings": table({"PV - AC-coupled (kW)": EAST, "PV - DC-coupled (kW)": WEST}),
+    "names and their total": table({"Haus (kW)": EAST, "Garage (kW)": WEST, "PV (W)": 1000 * KW}),
+    "a hybrid that only charges": table(
+        {"PV1 (kW)": EAST, "PV2 (kW)": WEST, "Output (kW)": KW - STORED, "Battery (kW)": STORED}
+    ),
+    "an inverter's other counter": table(
+        {"Tripower 7 Yield (kWh)": counted(KW), "Tripower 7 Events": counted(30 * EAST).round()}
+    ),
+    "a replacement": table({"SN 1 (kW)": OLD, "SN 2 (kW)": WEST, "SN 3 (kW)": NEW}),
+    "a replacement and a total": table(
+        {"P1 (kW)": OLD, "P2 (kW)": WEST, "P3 (kW)": NEW, "P (kW)": KW}
+    ),
+    "a replacement in rows": long("Device", {"A1": OLD, "A2": WEST, "A3": NEW}, unit="kW").dropna(),
+    "import in an unknown language": table({"PV (kW)": KW, "Pobór (kW)": HOUSE - DIRECT}),
+}
+OFFERED = {
+    "two buildings": {"PV Haus (kW)": EAST, "PV Garage (kW)": WEST},
+    "two like buildings": {"House (kW)": 0.51 * KW, "Barn (kW)": 0.49 * KW},
+    "three buildings": {"Haus (kW)": 0.6 * EAST, "Stall (kW)": WEST, "Garage (kW)": 0.4 * EAST},
+    "names and units differ": {"Solar (kW)": EAST, "Miller (W)": 1000 * WEST},
+    "a balance without production": {
+        "Direkt verbraucht [Wh]": 250 * DIRECT,
+        "Energie in Batterie gespeichert [Wh]": 250 * STORED,
+        "Energie ins Netz eingespeist [Wh]": 250 * (KW - DIRECT - STORED),
+        "Energie vom Netz bezogen [Wh]": 250 * (HOUSE - DIRECT),
+    },
+}
+
+
+@pytest.mark.parametrize("name", CERTAIN)
+def test_the_whole_plant_is_read(tmp_path, name):
+    assert_true(drafted(tmp_path, {"m.csv": CERTAIN[name]})[0])
+
+
+@pytest.mark.parametrize("name", OFFERED)
+def test_the_whole_plant_is_offered(tmp_path, name):
+    site_file, result = drafted(tmp_path, {"m.csv": table(OFFERED[name])})
+    assert "column: TODO: are these parts" in "".join(result.questions)
+    accept_open_lines(site_file)
+    assert_true(site_file)
+
+
+@pytest.mark.parametrize(
+    ("columns", "doubt"),
+    [
+        ({"Inverter 1": EAST, "Inverter 2": 1000 * WEST}, "too far apart"),
+        ({"Inverter 1 (kW)": EAST, "Inverter 2": 1000 * WEST}, "the whole plant?"),
+        ({"WR 1 (kW)": 0.51 * KW, "WR 2 yield (kWh)": counted(0.49 * KW)}, "the whole plant?"),
+    ],
+)
+def test_what_cannot_be_added_is_an_open_line(tmp_path, columns, doubt):
+    result = drafted(tmp_path, {"m.csv": table(columns)}, unit="W")[1]
+    assert any("column: TODO" in question and doubt in question for question in result.questions)
+
+
+@pytest.mark.parametrize("name", ["inv{inverter}_2026-06-1{day}.csv", "export {day}{inverter}.csv"])
+def test_daily_files_of_two_inverters_of_which_one_is_missing(tmp_path, name):
+    files = {
+        name.format(inverter=inverter, day=day): table({"PV (kW)": kw})[day == DAYS]
+        for inverter, kw in enumerate([EAST, WEST])
+        for day in range(4)
+        if (inverter, day) != (1, 2)
+    }
+    power_kw = look_over(drafted(tmp_path, files)[0]).power.power_kw
+    assert np.nansum(power_kw) == pytest.approx(KW[DAYS != 2].sum() / 4, rel=0.005)
+    assert np.isnan(power_kw[2 * 24 + 12])
+
+
+def test_gaps_at_both_ends_are_no_replacement(tmp_path):
+    columns = {
+        "P1 (kW)": np.where(DAYS < 3, EAST, np.nan),
+        "P2 (kW)": np.where(DAYS > 0, WEST, np.nan),
+    }
+    power_kw = look_over(drafted(tmp_path, {"m.csv": table(columns)})[0]).power.power_kw
+    assert np.isnan(power_kw[[12, 3 * 24 + 12]]).all()
+
+
+@pytest.mark.parametrize("drops_zeros", [False, True])
+def test_thousands_marks_beside_a_decimal_zero(tmp_path, drops_zeros):
+    def written(watts):
+        if watts < 1000:
+            return f"{watts:.1f}"
+        return str(watts / 1000) if drops_zeros else f"{watts / 1000:.3f}"
+
+    rows = (f"{time};{written(round(1000 * kw))}" for time, kw in zip(TIMES, KW, strict=True))
+    assert_true(drafted(tmp_path, {"m.csv": "Time;PV (W)\n" + "\n".join(rows)})[0])
