@@ -18,8 +18,8 @@ def test_any_flipped_byte_or_truncation_is_refused():
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    (path := tmp_path / "new.onnx").write_bytes(edited_model(format=3))
-    with pytest.raises(InputError, match=r"new.onnx: model format 3 is newer.*upgrade"):
+    (path := tmp_path / "new.onnx").write_bytes(edited_model(format=4))
+    with pytest.raises(InputError, match=r"new.onnx: model format 4 is newer.*upgrade"):
         load_model(path)
 
 

@@ -8,6 +8,7 @@ from tests.support.weather import JUNE, simulated
 from trainer.checks.overview import look_over
 from trainer.data.dataset import load_dataset
 from trainer.demo import plant
+from trainer.onboarding.zones import nearest_zone
 from trainer.training.preparation import prepare
 
 
@@ -18,10 +19,8 @@ def findings(site_file, old="", new=""):
 
 @pytest.mark.parametrize("place", [(49, 8.4), (-35, 149), (1, -78), (70, 19), (40, -179)])
 def test_a_sound_plant_raises_nothing(tmp_path, place):
-    assert (
-        findings(plant.write_site(tmp_path, "a", *simulated(steps=24 * 365, place=Place(*place))))
-        == ""
-    )
+    site_file = plant.write_site(tmp_path, "a", *simulated(steps=24 * 365, place=Place(*place)))
+    assert findings(site_file, plant.TIMEZONE, nearest_zone(Place(*place))) == ""
 
 
 @pytest.mark.parametrize(
