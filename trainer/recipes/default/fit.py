@@ -49,9 +49,7 @@ def fit_default(
     seed = site.model.seed
     snowy = is_snowy(data.weather)
     lately_snowy = after_snow(data.weather)
-    arrays = data.plant.arrays
-    if not data.open_change:  # over all seasons, a change that is not mended would pass for a tilt
-        arrays = fit_arrays(data.plant, data.weather, np.where(snowy, np.nan, data.share))
+    arrays = fit_arrays(data.plant, data.weather, np.where(snowy, np.nan, data.share))
     features = (
         physical_features(grid.step) + rich_features(data.required, grid.step) + SNOW_FEATURES
     )

@@ -21,8 +21,8 @@ _UNSEEN_SEASON = 0.09
 _PER_CHANGE_OF_NOON = 0.4  # more of it, for each relative change of the noon sun's height
 _SNOW_SLID_OFF = 0.7  # of the power without snow
 _DISAGREEMENT = 0.5  # of the gap between the plant's own median and the prior's
-# Of the way to the other level, after a change that may not last. P90 then passes that level.
-_TO_THE_HIGHER_LEVEL = 1.2
+# Of the way to the other level, after a change that may not last. P90 then covers most of it.
+_TO_THE_HIGHER_LEVEL = 1.5
 _TO_THE_LOWER_LEVEL = 0.6
 _LOWEST_TRAINED_NOON = 0.2  # sine; a polar winter must not make every later noon a huge change
 _SECONDS_PER_DEGREE = 240
