@@ -1,6 +1,7 @@
 """Users' names as harmless text in topics, paths and spreadsheets."""
 
 import re
+from functools import lru_cache
 from urllib.parse import quote
 
 from edge_runtime.errors import InputError
@@ -8,6 +9,7 @@ from edge_runtime.errors import InputError
 _LONGEST = 200
 
 
+@lru_cache(maxsize=1024)
 def escape(name: str) -> str:
     """Percent-encode, as in a URL. A leading . or _ is encoded too: those names are reserved."""
     escaped = quote(name, safe="")

@@ -9,12 +9,14 @@ import numpy as np
 
 from edge_runtime.core import sun
 from edge_runtime.core.array_types import Bools, Floats, Ints
-from edge_runtime.core.times import DAY
+from edge_runtime.core.times import DAY, YEAR
 
 _SUNSET = -0.0145  # sine of the elevation at which the upper limb sets, with refraction
 _EARTH_RADIUS_KM = 6371
 _SECONDS_PER_DEGREE = 240  # of longitude, in solar time
 _DAWN_OFFSET_W_M2 = 60.0
+_PERIHELION_S = 2 * DAY  # into the year
+_ORBIT_SWING = 0.0334  # twice the eccentricity
 
 
 class Place(NamedTuple):
@@ -69,6 +71,18 @@ class Grid:
         return sun.SOLAR_CONSTANT_W_M2 * np.maximum(self.sun[2], 0.0) + _DAWN_OFFSET_W_M2
 
     @cached_property
+    def solar_constant(self) -> Floats:
+        """The beam above the atmosphere as the orbit changes it, in W/m2. Shape (size,)."""
+        orbit = 2 * np.pi / YEAR * (self.starts - _PERIHELION_S)
+        return sun.SOLAR_CONSTANT_W_M2 * (1 + _ORBIT_SWING * np.cos(orbit))
+
+    @cached_property
+    def season(self) -> Floats:
+        """The sine and the cosine of the time of year, shape (2, size)."""
+        angle = self.starts * (2 * np.pi / YEAR)
+        return np.array([np.sin(angle), np.cos(angle)])
+
+    @cached_property
     def solar_days(self) -> Ints:
         """A day number that changes at solar midnight, so that no daylight is split.
 
@@ -86,6 +100,8 @@ class Grid:
         return self.start + (math.floor((time_s - self.start) / self.step) + 1) * self.step
 
     def rows(self, first: int, stop: int) -> "Grid":
+        if (first, stop) == (0, self.size):
+            return self  # with what it has worked out
         return replace(self, start=self.start + first * self.step, size=stop - first)
 
     def in_phase_with(self, other: "Grid") -> bool:

@@ -31,7 +31,12 @@ def checked_time(time_s: float) -> int:
 
 
 def format_time(time_s: float) -> str:
-    return (_EPOCH + timedelta(0, int(time_s))).isoformat()[:19] + "Z"
+    return _formatted(int(time_s))
+
+
+@lru_cache(maxsize=32)  # every payload of a site repeats the same few times
+def _formatted(time_s: int) -> str:
+    return (_EPOCH + timedelta(0, time_s)).isoformat()[:19] + "Z"
 
 
 def local_time(time_s: float, zone: tzinfo) -> datetime:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.engines.protobuf import fields, integers
+from edge_runtime.engines.protobuf import encoded, fields, integers
 
 MOST_FIELDS, MOST_NUMBERS, MOST_AXES = 200_000, 100_000, 4
 TYPES = {1: "<f4", 6: "<i4", 7: "<i8", 9: "?", 10: "<f2", 11: "<f8"}
@@ -72,6 +72,16 @@ class OnnxFile:
             raise ValueError(f"it lacks the operators {', '.join(n[:40] for n in unknown[:10])}")
         return [*map(self._node, nodes)], dict(map(self._constant, graph[5]))
 
+    def with_constants_as_inputs(self) -> tuple[bytes, dict[str, Tensor]]:
+        """A file without this one's numbers and metadata, and what to feed it in their place."""
+        if len(self._model[7]) != 1:
+            raise ValueError("the file does not hold exactly one graph")
+        graph = self._read.message(self._model[7][0])
+        constants = dict(map(self._constant, graph.pop(5, [])))
+        graph[11] += [_declaration(name, tensor) for name, tensor in constants.items()]
+        graph[2] = [b"shared"]  # in place of its name, which is the site's
+        return _encode({**self._model, 7: [_encode(graph)], 14: []}), constants
+
     def _node(self, node: _Message) -> Node:
         inputs, outputs = ([_text([name]) for name in node[field]] for field in (1, 2))
         return Node(_operator(node), inputs, outputs, dict(map(self._attribute, node[5])))
@@ -101,6 +111,18 @@ class OnnxFile:
         if values.size != math.prod(shape):
             raise ValueError(f"the tensor {name[:40]!r} does not fill its shape")
         return name, values.reshape(shape)
+
+
+def _declaration(name: str, tensor: Tensor) -> bytes:
+    """A ValueInfoProto. Its sizes are left open, as they vary from one training to the next."""
+    element = next(number for number, kind in TYPES.items() if tensor.dtype == kind)
+    shape = _encode({1: [b""] * tensor.ndim})
+    tensor_type = _encode({1: [element], 2: [shape]})
+    return _encode({1: [name.encode()], 2: [encoded(1, tensor_type)]})
+
+
+def _encode(message: dict[int, list[Any]]) -> bytes:
+    return b"".join(encoded(field, value) for field, values in message.items() for value in values)
 
 
 def _operator(node: _Message) -> str:

@@ -1,4 +1,4 @@
-"""The fields of a protobuf message, read without its schema and without copying."""
+"""The fields of a protobuf message, read and written without its schema."""
 
 from collections.abc import Iterator
 
@@ -39,3 +39,18 @@ def _varint(data: memoryview, at: int) -> tuple[int, int]:
         if byte < 0x80:
             return number & (2**64 - 1), at + count + 1
     raise ValueError("a number is cut short")
+
+
+def encoded(field: int, value: int | bytes | memoryview) -> bytes:
+    """One field, with an integer that is not negative, or with bytes."""
+    if isinstance(value, int):
+        return _encoded_varint(field << 3) + _encoded_varint(value)
+    return _encoded_varint(field << 3 | 2) + _encoded_varint(len(value)) + bytes(value)
+
+
+def _encoded_varint(number: int) -> bytes:
+    digits = bytearray()
+    while number >= 0x80:
+        digits.append(number & 0x7F | 0x80)
+        number >>= 7
+    return bytes([*digits, number])

@@ -16,7 +16,7 @@ from edge_runtime.errors import InputError, blame
 from edge_runtime.settings.listeners import MOST_MODBUS_UNITS, Modbus, OpcUa, Web
 from edge_runtime.settings.toml_tables import Table, load_toml
 
-MOST_MEMBERS = 500  # a group's saved correlations grow with the square, to 3 MB
+MOST_MEMBERS = 500  # a group's saved correlations grow with the square, to 6 MB
 
 
 class Broker(Table, frozen=True, kw_only=True):

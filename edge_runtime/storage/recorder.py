@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from edge_runtime.core.forecasting.card import Card
+from edge_runtime.core.grid import Grid
 from edge_runtime.core.metering.intervals import Closed
 from edge_runtime.core.plant.snow import SNOW_STORE
 from edge_runtime.core.weather.memory import ISSUED, is_set_aside
@@ -13,16 +14,23 @@ from edge_runtime.core.weather.series import Weather
 from edge_runtime.storage.history import CURTAILED, DOUBTFUL, History, as_columns, settled_weather
 from edge_runtime.storage.store import Store
 
+_ZONE_STEP_S = 900  # every zone's days begin on a quarter of UTC's hour
+
 
 class Recorder:
     def __init__(self, folder: Path, most_bytes: int, store: Store) -> None:
         self.recorded_until = 0
         self._history = History(folder, most_bytes)
         self._store = store
+        self._checked: tuple[Grid, float] | None = None
+        """The weather's grid and the quarter hour in which nothing was left to record."""
 
     def weather(self, remembered: Weather, card: Card, time_s: float) -> None:
+        if self._checked == (checked := (remembered.grid, time_s // _ZONE_STEP_S)):
+            return
         settled = settled_weather(remembered, card, self.recorded_until, time_s)
         if (grid := settled.grid).size == 0:
+            self._checked = checked
             return
         set_aside = is_set_aside(settled)
         given = {

@@ -65,7 +65,7 @@ class Store:
             if path in self.failures or path not in self._unsynced:
                 path.parent.mkdir(parents=True, exist_ok=True)
             with self._lock:
-                _overwrite(path.with_suffix(".new"), data)
+                _overwrite(os.path.splitext(path)[0] + ".new", data)
         except OSError as error:
             self.note_failure(path, error)
         else:
@@ -132,8 +132,13 @@ def versions_of(path: Path) -> tuple[Path, Path, Path]:
     return path.with_suffix(".new"), path.with_suffix(".sync"), path
 
 
-def _overwrite(path: Path, data: bytes) -> None:
+def _overwrite(path: str, data: bytes) -> None:
     # Opening with truncation would make ext4 write the file out on every close.
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, 0o644), "wb") as file:
-        file.write(data)
-        file.truncate()
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o644)
+    try:
+        written = 0
+        while written < len(data):
+            written += os.write(descriptor, data[written:])
+        os.ftruncate(descriptor, written)
+    finally:
+        os.close(descriptor)

@@ -8,7 +8,6 @@ import msgspec
 import numpy as np
 
 from edge_runtime.core.array_types import Floats, Ints, runs
-from edge_runtime.core.times import YEAR
 from edge_runtime.core.weather.series import Weather
 
 _NIGHT_GHI_W_M2 = 10_000 / 3600
@@ -46,8 +45,8 @@ SOURCES: dict[str, Callable[[Weather, str], Floats]] = {
     "sun_east": lambda weather, _: weather.grid.sun[0],
     "sun_north": lambda weather, _: weather.grid.sun[1],
     "sun_up": lambda weather, _: weather.grid.sun[2],
-    "season_sin": lambda weather, _: np.sin(weather.grid.starts * (2 * np.pi / YEAR)),
-    "season_cos": lambda weather, _: np.cos(weather.grid.starts * (2 * np.pi / YEAR)),
+    "season_sin": lambda weather, _: weather.grid.season[0],
+    "season_cos": lambda weather, _: weather.grid.season[1],
 }
 
 

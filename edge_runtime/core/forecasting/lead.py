@@ -44,6 +44,8 @@ def climatology_kw(model: Model, grid: Grid) -> Floats:
 
 def faded(model: Model, forecast: Forecast, lead_s: Floats) -> Forecast:
     """`lead_s` has the shape (intervals,), and is infinite where the weather says nothing."""
+    if not (lead_s > TRUSTED_LEAD).any():
+        return forecast
     far = np.flatnonzero((lead_s > TRUSTED_LEAD) & (forecast.power_kw[:, -1] > 0))
     if far.size == 0:
         return forecast

@@ -22,5 +22,7 @@ class Model:
 
     def run(self, features: Floats) -> Floats:
         """Power in kW, shape (rows, 99), from float32 features of shape (rows, features)."""
+        if 0 < len(features) <= BATCH:
+            return self.graph(features).astype(float)
         batches = [self.graph(features[at : at + BATCH]) for at in range(0, len(features), BATCH)]
         return np.concatenate(batches, dtype=float) if batches else np.zeros((0, len(LEVELS)))

@@ -70,7 +70,7 @@ def _to_remember(message: Weather, completed: Weather, issued_at: float) -> Weat
     set_aside = set_aside_rows(message) if message.set_aside else None
     if SNOW_STORE in completed.variables:
         snow = {SNOW_STORE: completed.variables[SNOW_STORE]}
-        message = replace(message, variables=message.variables | snow)
+        message = message.with_variables(snow)
     return memory.dated(message, issued_at, set_aside)
 
 

@@ -21,6 +21,8 @@ _CLOUDS_KM = 10
 _OF_FRONTS = 0.5
 _FRONTS_KM = 130
 _DISTANCE_WEIGHT_HOURS = 30  # the distance counts for about three days of light
+_INTERVALS_WEIGHT_DAYS = 10  # fewer days say little of a correlation
+_SHORTEST_DAY_S = 2 * HOUR  # of sound daylight; one cloud decides a shorter one
 _HALF_LIFE_DAYS = 60  # a day is nearly one sample, so it takes a season of them
 _DAILY_FADING = 0.5 ** (1 / _HALF_LIFE_DAYS)
 _LARGEST_SCORE = 2.5  # just beyond P99, so that one outage does not outweigh a week
@@ -47,42 +49,75 @@ def uniform(correlation: float, members: int) -> Floats:
 
 
 class Evidence(msgspec.Struct):
-    """For each pair of members, sums over the hours in which both had a sound reading."""
+    """For each pair of members, sums over the times in which both had a sound reading."""
 
     members: list[str]
     sums: bytes = b""
     """32-bit floats of shape (3, members, members): hours, products, and the row's squares."""
+    daily_sums: bytes = b""
+    """The same for the mean errors of whole days."""
 
     def for_members(self, members: Sequence[str]) -> "Evidence":
         """The pairs that stay keep what they have learned."""
         kept = [name for name in members if name in self.members]
         old = [self.members.index(name) for name in kept]
         new = [members.index(name) for name in kept]
-        sums = np.zeros((3, len(members), len(members)), "<f4")
-        for part, old_part in zip(sums, self._sums(), strict=True):
-            part[np.ix_(new, new)] = old_part[np.ix_(old, old)]
-        return Evidence(list(members), sums.tobytes())
+
+        def moved(packed: bytes) -> bytes:
+            sums = np.zeros((3, len(members), len(members)), "<f4")
+            for part, old_part in zip(sums, self._unpack(packed), strict=True):
+                part[np.ix_(new, new)] = old_part[np.ix_(old, old)]
+            return sums.tobytes()
+
+        return Evidence(list(members), moved(self.sums), moved(self.daily_sums))
 
     def learn_day(self, scores: Floats, step: int) -> None:
         """`scores` has the shape (intervals, members), with NaN where a reading says nothing.
 
         No mean is taken off: a bias that two members share moves their sum as any error does.
         """
-        heard = (~np.isnan(scores)).astype(float)
-        scores = np.nan_to_num(scores).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
-        day = np.array([heard.T @ heard, scores.T @ scores, (scores**2).T @ heard]) * step / HOUR
-        self.sums = (_DAILY_FADING * self._sums() + day).astype("<f4").tobytes()
+        scores = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+        self.sums = self._added(self.sums, scores, weight=step / HOUR)
+        counts = (~np.isnan(scores)).sum(axis=0)
+        is_a_day = counts * step >= _SHORTEST_DAY_S
+        means = np.nansum(scores, axis=0) / np.where(is_a_day, counts, np.nan)
+        self.daily_sums = self._added(self.daily_sums, means[None], weight=1.0)
 
     def correlation(self, at_first: Floats) -> Floats:
-        """Both have the shape (members, members)."""
-        hours, products, squares = self._sums()
-        scale = np.sqrt(squares * squares.T)
-        measured = np.divide(products, scale, out=at_first.copy(), where=scale > 0)
-        trust = hours / (hours + _DISTANCE_WEIGHT_HOURS)
-        return trust * measured + (1 - trust) * at_first
+        """Of an interval's errors. Both have the shape (members, members)."""
+        return _blend(self._unpack(self.sums), at_first, _DISTANCE_WEIGHT_HOURS)
 
-    def _sums(self) -> Floats:
+    def daily_correlation(self, of_intervals: Floats) -> Floats:
+        """Of a day's errors, which starts from that of an interval's. Shape (members, members)."""
+        return _blend(self._unpack(self.daily_sums), of_intervals, _INTERVALS_WEIGHT_DAYS)
+
+    def _added(self, packed: bytes, scores: Floats, weight: float) -> bytes:
+        heard = (~np.isnan(scores)).astype(float)
+        scores = np.nan_to_num(scores)
+        new = np.array([heard.T @ heard, scores.T @ scores, (scores**2).T @ heard])
+        return (_DAILY_FADING * self._unpack(packed) + weight * new).astype("<f4").tobytes()
+
+    def _unpack(self, packed: bytes) -> Floats:
         shape = (3, len(self.members), len(self.members))
-        if not self.sums:
+        if not packed:
             return np.zeros(shape)
-        return np.frombuffer(self.sums, "<f4").reshape(shape).astype(float)
+        return np.frombuffer(packed, "<f4").reshape(shape).astype(float)
+
+
+def _blend(sums: Floats, prior: Floats, prior_weight: float) -> Floats:
+    weights, products, squares = sums
+    scale = np.sqrt(squares * squares.T)
+    measured = np.divide(products, scale, out=prior.copy(), where=scale > 0)
+    trust = weights / (weights + prior_weight)
+    return trust * measured + (1 - trust) * prior
+
+
+def persistence_gain(of_intervals: Floats, of_days: Floats, capacities_kw: Floats) -> float:
+    """How many times more the sum's errors persist through a day than its members' do.
+
+    Passing clouds cancel between plants, and a misjudged day does not. The correlations have
+    the shape (members, members), and the capacities (members,).
+    """
+    daily_variance = float(capacities_kw @ of_days @ capacities_kw)
+    variance = float(capacities_kw @ of_intervals @ capacities_kw)
+    return daily_variance / variance if daily_variance > variance > 0 else 1.0

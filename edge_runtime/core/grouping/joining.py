@@ -22,14 +22,17 @@ from edge_runtime.core.presenting.view import Publication
 from edge_runtime.core.quantiles import valid_quantiles
 
 _ID_DIGITS = 12  # as a model's
+_TELLING_HOURS = 8  # about so many hours carry a day's error
+_COPULA_DECIMALS = 2  # the draws of each distinct copula are kept, so there must be few
 _CAPACITY_DECIMALS = 9  # so that 0.1 and 0.2 kW make 0.3
 
 
-def group_card(name: str, cards: Sequence[Card]) -> Card:
+def group_card(name: str, cards: Sequence[Card], persistence_gain: float = 1.0) -> Card:
     """With the first member's place and zone, and the longest step. It feeds no graph."""
     first = cards[0]
     capacities_kw = [card.capacity_kw for card in cards]
     copulas = [astuple(card.copula) for card in cards]
+    mean_copula = Copula(*np.average(copulas, axis=0, weights=capacities_kw).tolist())
     return Card(
         site=name,
         latitude=first.latitude,
@@ -41,7 +44,22 @@ def group_card(name: str, cards: Sequence[Card]) -> Card:
         features=(),
         stand_ins={},
         training=first.training,
-        copula=Copula(*np.average(copulas, axis=0, weights=capacities_kw).tolist()),
+        copula=_more_persistent(mean_copula, persistence_gain),
+    )
+
+
+def _more_persistent(copula: Copula, gain: float) -> Copula:
+    """With as much more of the error shared by the whole day as raises a day's variance so."""
+    hours = np.arange(_TELLING_HOURS)
+    fading = np.exp(-np.abs(hours - hours[:, None]) / copula.fade_hours)
+    matrix = copula.shared + copula.fading * fading
+    np.fill_diagonal(matrix, 1.0)
+    mean = float(matrix.mean())
+    moved = (min(gain * mean, 1.0) - mean) / (1 - mean) if mean < 1 else 0.0
+    return Copula(
+        shared=round(copula.shared + moved * (1 - copula.shared), _COPULA_DECIMALS),
+        fading=round(copula.fading * (1 - moved), _COPULA_DECIMALS),
+        fade_hours=copula.fade_hours,
     )
 
 

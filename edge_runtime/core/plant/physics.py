@@ -34,13 +34,21 @@ def plane_irradiance(sky: Sky, normal: Floats, dni: Floats) -> Floats:
     return beam + diffuse + sky.ghi * _ALBEDO * (1 - sky_view)
 
 
-def array_power_kw(sky: Sky, air_c: Floats, array: Array) -> Floats:
-    """A horizon takes the beam and leaves the diffuse light, as in pvlib's far shading."""
+def array_light(sky: Sky, array: Array) -> Floats:
+    """W/m2. A horizon takes the beam and leaves the diffuse light, as in pvlib's far shading."""
     normal = normal_of(array, sky.sun)
     dni = sky.dni * sun_seen(array.horizon, sky) if array.horizon else sky.dni
     light = plane_irradiance(sky, normal, dni)
     if array.bifaciality:
         light += array.bifaciality * plane_irradiance(sky, -normal, dni)
+    return light
+
+
+def array_power_kw(sky: Sky, air_c: Floats, array: Array) -> Floats:
+    return _power_kw(array_light(sky, array), air_c, array)
+
+
+def _power_kw(light: Floats, air_c: Floats, array: Array) -> Floats:
     cell_c = air_c + _KELVIN_PER_W_M2 * light
     efficiency = (1 + _POWER_PER_KELVIN * (cell_c - _RATED_CELL_C)) * (1 - _OTHER_LOSSES)
     power_kw = array.peak_kw / _RATED_W_M2 * light * efficiency
@@ -49,8 +57,15 @@ def array_power_kw(sky: Sky, air_c: Floats, array: Array) -> Floats:
 
 def specific_power(sky: Sky, temp_air: Floats, arrays: Sequence[Array]) -> Floats:
     """kW per kW of the modules' rating, before the plant's limit. `temp_air` may have gaps."""
+    return specific_power_in([array_light(sky, array) for array in arrays], temp_air, arrays)
+
+
+def specific_power_in(
+    lights: Sequence[Floats], temp_air: Floats, arrays: Sequence[Array]
+) -> Floats:
+    """The same from each array's light, which may be that of several skies: (skies, intervals)."""
     air_c = np.where(np.isnan(temp_air), _USUAL_AIR_C, temp_air)
-    total_kw = np.zeros(len(air_c))
-    for array in arrays:
-        total_kw += array_power_kw(sky, air_c, array)
+    total_kw = np.zeros(np.shape(lights[0]))
+    for light, array in zip(lights, arrays, strict=True):
+        total_kw += _power_kw(light, air_c, array)
     return total_kw / peak_kw(arrays)

@@ -8,8 +8,7 @@ import numpy as np
 
 from edge_runtime.core.array_types import Floats, Ints
 from edge_runtime.core.grid import Grid
-from edge_runtime.core.sun import SOLAR_CONSTANT_W_M2
-from edge_runtime.core.times import DAY, YEAR
+from edge_runtime.core.times import DAY
 
 LOWEST_SUN = 0.065  # sine; pvlib's bound on what is divided by the sun's height
 _LOWEST_BEAM = 0.05  # sine of 3 degrees, as in pvlib's Erbs
@@ -57,7 +56,7 @@ def split_light(ghi: Floats, grid: Grid) -> Sky:
     """By Erbs's correlation, which fits real plants better than the providers' own split."""
     ghi = np.maximum(ghi, 0.0)
     up = np.maximum(grid.sun[2], LOWEST_SUN)
-    top = SOLAR_CONSTANT_W_M2 * (1 + 0.0334 * np.cos(2 * np.pi / YEAR * (grid.starts - 2 * DAY)))
+    top = grid.solar_constant
     k = np.minimum(ghi / (top * up), _CLEAREST)
     cloudy = 0.9511 + k * (-0.1604 + k * (4.388 + k * (-16.638 + k * 12.336)))
     diffuse = ghi * np.where(k <= 0.22, 1 - 0.09 * k, cloudy)

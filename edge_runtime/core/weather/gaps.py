@@ -68,7 +68,7 @@ def fill_long_gaps(
 ) -> tuple[Weather, list[str]]:
     """Estimate what is still missing from irradiance and season, and flag it."""
     variables = dict(weather.variables)
-    gappy = np.isnan(np.array(list(variables.values()))).any(axis=1)
+    gappy = np.isnan(np.array(list(variables.values()))).any(axis=1).tolist()
     absent = [name for name, gap in zip(variables, gappy, strict=True) if gap and name in stand_ins]
     for name in absent:
         estimate = stand_in_terms(weather) @ np.array(stand_ins[name])

@@ -32,7 +32,7 @@ def dated(weather: Weather, issued_at: float, set_aside: Bools | None) -> Weathe
     issues = np.full(weather.grid.size, max(float(issued_at), _EARLIEST_ISSUE))
     if set_aside is not None:
         issues[set_aside] = _SET_ASIDE
-    return replace(weather, variables=weather.variables | {ISSUED: issues})
+    return weather.with_variables({ISSUED: issues})
 
 
 def is_set_aside(weather: Weather) -> Bools:
@@ -53,6 +53,8 @@ def remember(known: Weather | None, new: Weather) -> Remembered:
     """The new weather, and around it what earlier messages said."""
     grid = new.grid
     if known is None or not known.grid.in_phase_with(grid):
+        return Remembered(new, has_earlier=False)
+    if known.grid == grid and not is_set_aside(new).any():
         return Remembered(new, has_earlier=False)
     start = grid.start - REMEMBERED_BEFORE_S
     near = known.between(start, min(grid.end + _REMEMBERED_AFTER_S, start + _MOST_ROWS * grid.step))

@@ -26,8 +26,22 @@ class Weather:
     """and those that dropped out for some time or variable."""
 
     def rows(self, first: int, stop: int) -> "Weather":
+        if (first, stop) == (0, self.grid.size):
+            return self
         variables = {name: values[first:stop] for name, values in self.variables.items()}
         return replace(self, grid=self.grid.rows(first, stop), variables=variables)
+
+    def with_variables(self, added: dict[str, Floats]) -> "Weather":
+        """Quicker than `replace`, and on the way to every forecast."""
+        return Weather(
+            self.grid,
+            self.variables | added,
+            self.issued_at,
+            self.source,
+            self.set_aside,
+            self.absent_models,
+            self.incomplete_models,
+        )
 
     def between(self, start: float, end: float) -> "Weather":
         return self.rows(self.grid.row(start), self.grid.row(max(start, end)))

@@ -112,7 +112,8 @@ class Group:
         self.learning.retry_saving()
         if not self.members or self.burst.wait_s():
             return
-        self._is_outdated |= self.learning.follow_meters(self.card)
+        if self.learning.follow_meters(self.card):
+            self._start_afresh()
         if (weather_time := self.members[0].weather_time(now)) is not None:
             self.learning.record.scoreboard.expire(weather_time)
 
@@ -120,7 +121,7 @@ class Group:
         """Forgets the learned correlations and the scores. The members keep what is theirs."""
         self.learning.reset()
         self.troubles.forget_the_past()
-        self._is_outdated = True
+        self._start_afresh()
 
     def note_day(self, now: float) -> None:
         if self.publication:
@@ -134,10 +135,16 @@ class Group:
     def card(self) -> Card:
         """Only once the members are found. A new model may bring another place or step."""
         if self._card is None or self._card_id != self.model_id:
-            self._card = group_card(self.name, [site.model.card for site in self.members])
+            cards = [site.model.card for site in self.members]
+            self._card = group_card(self.name, cards, self.learning.persistence_gain)
             self._card_id = self.model_id
             self.learning.draw_again()
         return self._card
+
+    def _start_afresh(self) -> None:
+        """After the correlations have changed."""
+        self._card = None
+        self._is_outdated = True
 
     def _publish(self, new: Publication | None) -> None:
         old = self.publication

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from edge_runtime.core.array_types import Floats, Ints
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.forecast import Forecast
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.grouping.copula import draw_levels
-from edge_runtime.core.grouping.correlation import Evidence, by_distance, uniform
+from edge_runtime.core.grouping.correlation import Evidence, by_distance, persistence_gain, uniform
 from edge_runtime.core.grouping.joining import sum_forecasts
 from edge_runtime.core.grouping.outcomes import Gathering
 from edge_runtime.core.grouping.record import Record
@@ -63,6 +65,15 @@ class Learning:
             return uniform(self._entry.correlation, len(self._members))
         places = [site.model.card.place for site in self._members]
         return self._evidence.correlation(by_distance(places))
+
+    @property
+    def persistence_gain(self) -> float:
+        if self._entry.correlation is not None:
+            return 1.0
+        of_intervals = self.correlation
+        capacities_kw = np.array([site.model.card.capacity_kw for site in self._members])
+        of_days = self._evidence.daily_correlation(of_intervals)
+        return persistence_gain(of_intervals, of_days, capacities_kw)
 
     @property
     def levels(self) -> Ints:

@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 from scipy.stats import beta, norm
 
+from edge_runtime.core.forecasting.card import Copula
 from edge_runtime.core.grid import Grid, Place
 from edge_runtime.core.grouping.alignment import GroupGrid, common_grid, laid_on, outposts
 from edge_runtime.core.grouping.copula import draw_levels, sum_quantiles
-from edge_runtime.core.grouping.correlation import Evidence, by_distance, uniform
+from edge_runtime.core.grouping.correlation import Evidence, by_distance, persistence_gain, uniform
+from edge_runtime.core.grouping.joining import group_card
 from edge_runtime.core.quantiles import LEVELS
 from tests.support.weather import JUNE
 
@@ -92,3 +95,19 @@ def test_a_group_has_night_only_when_all_members_have():
     grid = GroupGrid(JUNE, 900, 200, HERE, outposts(places)).rows(2, 100)
     own = [Grid(grid.start, 900, grid.size, place).dark for place in places]
     assert (grid.dark == np.all(own, axis=0)).all() and grid.dark.sum() < own[0].sum()
+
+
+def test_errors_that_are_shared_by_the_day_widen_the_days_energy(model):
+    """Two plants share their day's error, and each has its own in every hour."""
+    random = np.random.default_rng(0)
+    errors = np.sqrt(0.4) * random.normal(size=(4000, 1, 1))
+    errors = errors + np.sqrt(0.6) * random.normal(size=(4000, 8, 2))
+    evidence = Evidence(["a", "b"])
+    for day in errors[:300]:
+        evidence.learn_day(day, 3600)
+    hourly = evidence.correlation(uniform(0.4, 2))
+    gain = persistence_gain(hourly, evidence.daily_correlation(hourly), np.ones(2))
+    card = replace(model.card, copula=Copula(shared=0.4, fading=0, fade_hours=1))
+    truth = np.corrcoef(errors.sum(axis=2).T)[0, 1]
+    assert truth > 0.55
+    assert group_card("all", [card, card], gain).copula.shared == pytest.approx(truth, abs=0.05)
