@@ -164,7 +164,8 @@ def many_sites(count, one_site_mb):
         names = ["roof", *(f"site{number}" for number in range(1, count))]
         for number, name in enumerate(names):  # copulas of their own, so that no cache is shared
             copula = {"shared": 0.1, "fading": 0.8, "fade_hours": 1 + number / 1000}
-            file = edited_model(source=MODEL, site=name, copula=copula)
+            source = MODEL.with_name(f"zone{1 + number % 3}.onnx")
+            file = edited_model(source=source, site=name, copula=copula)
             (rig.folder / f"{name}.onnx").write_bytes(file)
         rig.configure(rest="".join(f'[[sites]]\nmodel = "{name}.onnx"\n' for name in names[1:]))
         rig.broker.start()

@@ -26,9 +26,10 @@ h1{margin:0}h2{font-size:1.1rem;margin:1.4rem 0 .3rem}p{margin:.4rem 0}a{color:#
 table{border-collapse:collapse;width:100%;max-width:34rem;overflow-wrap:normal}
 td,th{text-align:right;padding:.2rem .4rem;border-bottom:1px solid #e5e7eb}
 tr>:first-child{text-align:left;white-space:nowrap}
-small{color:#9a3412}.names tr>:first-child{white-space:normal;overflow-wrap:anywhere}
+small{color:#9a3412}.table{overflow-x:auto}
 footer{margin-top:1.5rem;font-size:.85rem;color:#4b5563}
-@media(max-width:40rem){.wide{display:none}.narrow{display:block}}
+@media(max-width:40rem){.wide{display:none}.narrow{display:block}
+table{font-size:.8rem}td,th{padding:.2rem .25rem}}
 """
 _STATES = {
     "ok": "The forecast is current.",
@@ -140,6 +141,8 @@ def _energy_rows(view: View, publication: Publication) -> Iterator[list[str]]:
         edges = (local_midnight(day.date + timedelta(days=n), zone) for n in (0, 1))
         name = f"{day.date:%a %d %b}"
         if not publication.knows_light(*edges):
+            if not day.energy_kwh.any():  # only its first night
+                continue
             name += ", in part"
         made = publication.made_kwh(day.date)
         if day.date >= local_date(view.now, zone) or not view.live:
@@ -160,10 +163,10 @@ def _members(view: View, views: Sequence[View]) -> Iterator[str]:
     if names := _members_of(view):
         by_name = {other.site: other for other in views}
         rows = (_member_row(name, by_name.get(name)) for name in names)
-        yield '<h2>Its sites</h2><div class="names">'
+        yield "<h2>Its sites</h2>"
         yield table(["Site", "State", "Now, kW", "Today, kWh", "Tomorrow"], rows)
         yield (
-            "</div><p>These are medians. The group's band is narrower than theirs added up, as "
+            "<p>These are medians. The group's band is narrower than theirs added up, as "
             "far as their errors cancel.</p>"
         )
 

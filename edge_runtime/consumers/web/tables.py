@@ -27,8 +27,9 @@ def link(site: str) -> str:
 
 
 def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """The cells are HTML."""
-    return f"<table>{_row('th', heads)}{''.join(_row('td', cells) for cells in rows)}</table>"
+    """The cells are HTML. One that is too wide for a phone scrolls by itself."""
+    body = "".join(_row("td", cells) for cells in rows)
+    return f'<div class="table"><table>{_row("th", heads)}{body}</table></div>'
 
 
 def _row(tag: str, cells: Iterable[str]) -> str:

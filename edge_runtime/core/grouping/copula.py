@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from edge_runtime.core.quantiles import LEVELS
 _DRAWS = 2000  # twenty for each level
 _RANKS = (LEVELS * _DRAWS).round().astype(int)
 _ROWS_AT_ONCE = 32  # bounds the working memory to 0.8 MB
+
+
+class Draws(NamedTuple):
+    """Both are from `draw_levels`."""
+
+    of_intervals: Ints
+    of_days: Ints
 
 
 def draw_levels(correlation: Floats) -> Ints:

@@ -1,13 +1,17 @@
 """A group's card and publication, made from those of its members."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 from msgspec.structs import astuple
 
-from edge_runtime.core.array_types import Ints, runs
+from edge_runtime.core.array_types import Floats, Ints, runs
 from edge_runtime.core.forecasting.card import Card, Copula
+from edge_runtime.core.forecasting.energy import DayEnergy
 from edge_runtime.core.forecasting.forecast import Forecast
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.grouping.alignment import (
@@ -17,14 +21,33 @@ from edge_runtime.core.grouping.alignment import (
     measured_sum,
     outposts,
 )
-from edge_runtime.core.grouping.copula import sum_quantiles
+from edge_runtime.core.grouping.copula import Draws, sum_quantiles
 from edge_runtime.core.presenting.view import Publication
-from edge_runtime.core.quantiles import valid_quantiles
+from edge_runtime.core.quantiles import decimals, valid_quantiles
+from edge_runtime.core.times import local_midnight, time_zone
 
 _ID_DIGITS = 12  # as a model's
 _TELLING_HOURS = 8  # about so many hours carry a day's error
 _COPULA_DECIMALS = 2  # the draws of each distinct copula are kept, so there must be few
 _CAPACITY_DECIMALS = 9  # so that 0.1 and 0.2 kW make 0.3
+
+
+@dataclass(frozen=True)
+class GroupPublication(Publication):
+    whole_days_kwh: Mapping[date, Floats] = field(default_factory=dict)
+
+    @cached_property
+    def days(self) -> list[DayEnergy]:
+        """Members may cover different parts of a day, so a part comes from the summed power."""
+        zone = time_zone(self.timeline.card.timezone)
+        days = []
+        for day in super().days:
+            edges = (local_midnight(day.date + timedelta(days=n), zone) for n in (0, 1))
+            if day.date in self.whole_days_kwh and (day.complete or self.knows_light(*edges)):
+                days.append(day._replace(energy_kwh=self.whole_days_kwh[day.date]))
+            else:
+                days.append(day)
+        return days
 
 
 def group_card(name: str, cards: Sequence[Card], persistence_gain: float = 1.0) -> Card:
@@ -87,15 +110,15 @@ def sum_forecasts(card: Card, members: Sequence[Forecast], levels: Ints) -> Fore
 
 
 def sum_publications(
-    card: Card, members: Sequence[Publication], levels: Ints, now: float
+    card: Card, members: Sequence[Publication], draws: Draws, now: float
 ) -> Publication | None:
     """It is as old as the oldest weather, and credits whom any member must."""
-    timeline = sum_forecasts(card, [member.timeline for member in members], levels)
+    timeline = sum_forecasts(card, [member.timeline for member in members], draws.of_intervals)
     if timeline is None:
         return None
     newest = [member.forecast for member in members]
     readings = ((member.timeline.grid, member.measured_kw) for member in members)
-    return Publication(
+    return GroupPublication(
         timeline.part(_newest_part(timeline, newest), _all_flags(newest)),
         weather_issued_at=min(member.weather_issued_at for member in members),
         generated_at=now,
@@ -103,7 +126,20 @@ def sum_publications(
         measured_kw=measured_sum(timeline.grid, readings),
         follows_meter=all(member.follows_meter for member in members),
         source=next((member.source for member in members if member.attribution), None),
+        whole_days_kwh=_whole_days_kwh(card, members, draws.of_days),
     )
+
+
+def _whole_days_kwh(card: Card, members: Sequence[Publication], levels: Ints) -> dict[date, Floats]:
+    """The sums of the members' own days, unless their zones put midnight elsewhere."""
+    if any(member.timeline.card.timezone != card.timezone for member in members):
+        return {}
+    own = [{day.date: day.energy_kwh for day in member.days} for member in members]
+    dates = [day for day in own[0] if all(day in days for days in own)]
+    if not dates:
+        return {}
+    sums_kwh = sum_quantiles([np.array([days[day] for day in dates]) for days in own], levels)
+    return dict(zip(dates, sums_kwh.round(decimals(card.capacity_kw) - 1), strict=True))
 
 
 def _newest_part(timeline: Forecast, newest: Sequence[Forecast]) -> Grid:

@@ -103,7 +103,7 @@ class Group:
         if len(publications) < len(self.entry.sites):
             self.publication = None
         elif self._is_outdated:
-            self._publish(sum_publications(self.card, publications, self.learning.levels, now))
+            self._publish(sum_publications(self.card, publications, self.learning.draws, now))
         self._is_outdated = False
 
     def keep_up(self, now: float) -> None:

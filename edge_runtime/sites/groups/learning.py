@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_runtime.core.array_types import Floats, Ints
+from edge_runtime.core.array_types import Floats
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.forecasting.forecast import Forecast
 from edge_runtime.core.grid import Grid
-from edge_runtime.core.grouping.copula import draw_levels
+from edge_runtime.core.grouping.copula import Draws, draw_levels
 from edge_runtime.core.grouping.correlation import Evidence, by_distance, persistence_gain, uniform
 from edge_runtime.core.grouping.joining import sum_forecasts
 from edge_runtime.core.grouping.outcomes import Gathering
@@ -46,7 +46,7 @@ class Learning:
         self._evidence = (evidence or Evidence(names)).for_members(names)
         self._gathering = Gathering(len(names))
         self._members: Sequence[Site] = ()
-        self._levels: Ints | None = None
+        self._draws: Draws | None = None
         self._nowcasts_kw: dict[int, Floats] = {}
         self._saved_hour: int | None = None
         self._band_reach: tuple[int, int] | None = None
@@ -67,23 +67,26 @@ class Learning:
         return self._evidence.correlation(by_distance(places))
 
     @property
-    def persistence_gain(self) -> float:
+    def daily_correlation(self) -> Floats:
+        """Shape (members, members)."""
         if self._entry.correlation is not None:
-            return 1.0
-        of_intervals = self.correlation
-        capacities_kw = np.array([site.model.card.capacity_kw for site in self._members])
-        of_days = self._evidence.daily_correlation(of_intervals)
-        return persistence_gain(of_intervals, of_days, capacities_kw)
+            return self.correlation
+        return self._evidence.daily_correlation(self.correlation)
 
     @property
-    def levels(self) -> Ints:
-        """The copula's draws, which change once a day. Shape (members, draws)."""
-        if self._levels is None:
-            self._levels = draw_levels(self.correlation)
-        return self._levels
+    def persistence_gain(self) -> float:
+        capacities_kw = np.array([site.model.card.capacity_kw for site in self._members])
+        return persistence_gain(self.correlation, self.daily_correlation, capacities_kw)
+
+    @property
+    def draws(self) -> Draws:
+        """They change once a day."""
+        if self._draws is None:
+            self._draws = Draws(draw_levels(self.correlation), draw_levels(self.daily_correlation))
+        return self._draws
 
     def draw_again(self) -> None:
-        self._levels = None
+        self._draws = None
 
     def follow_meters(self, card: Card) -> bool:
         """Scores the intervals that have become whole. True if the correlation has changed."""
@@ -102,7 +105,9 @@ class Learning:
             record.gather_errors(outcomes, cards)
             if all(outcomes):
                 nowcast_kw = self._nowcasts_kw.pop(start, None)
-                record.score(card, list(filter(None, outcomes)), self.levels, nowcast_kw)
+                record.score(
+                    card, list(filter(None, outcomes)), self.draws.of_intervals, nowcast_kw
+                )
                 self.had_scores = True
         if has_learned or self._saved_hour != max(closed_until) // HOUR:
             self._saved_hour = max(closed_until) // HOUR
@@ -148,7 +153,7 @@ class Learning:
             site.tracker.day_ahead(weather.outlook.timeline, weather.leads_from)
             for site, weather in zip(self._members, newest, strict=True)
         ]
-        if day_ahead := sum_forecasts(timeline.card, members, self.levels):
+        if day_ahead := sum_forecasts(timeline.card, members, self.draws.of_intervals):
             self.record.bands.keep(day_ahead, issued_at)
 
     def reset(self) -> None:

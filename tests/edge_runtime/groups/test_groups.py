@@ -234,6 +234,9 @@ def test_calibration_and_the_next_hours_carry_through(start):
     assert power(device) == pytest.approx(power(device, "roof") + power(device, "barn"), abs=1e-3)
     assert power(device)[10, 49] < 0.8 * before[10, 49]
     own, total = (device.published("energy", name)["days"][0] for name in ("roof", "all"))
+    other = device.published("energy", "barn")["days"][0]
+    added_kwh = np.add(own["energy_kwh"], other["energy_kwh"]).tolist()
+    assert total["energy_kwh"] == pytest.approx(added_kwh, abs=0.01)
     assert total["measured_kwh"] == pytest.approx(2 * own["measured_kwh"], abs=0.01)
     assert device.published("score", "all")["nowcast"]["samples"] > 3
 
