@@ -71,16 +71,18 @@ class Evidence(msgspec.Struct):
 
         return Evidence(list(members), moved(self.sums), moved(self.daily_sums))
 
-    def learn_day(self, scores: Floats, step: int) -> None:
+    def learn_day(self, scores: Floats, widths: Floats, step: int) -> None:
         """`scores` has the shape (intervals, members), with NaN where a reading says nothing.
+        So have the bands' `widths`, by which an interval's error counts in its day's.
 
         No mean is taken off: a bias that two members share moves their sum as any error does.
         """
         scores = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
         self.sums = self._added(self.sums, scores, weight=step / HOUR)
-        counts = (~np.isnan(scores)).sum(axis=0)
-        is_a_day = counts * step >= _SHORTEST_DAY_S
-        means = np.nansum(scores, axis=0) / np.where(is_a_day, counts, np.nan)
+        heard = ~np.isnan(scores)
+        weights = np.where(heard, widths, 0.0).sum(axis=0)
+        is_a_day = (heard.sum(axis=0) * step >= _SHORTEST_DAY_S) & (weights > 0)
+        means = np.nansum(scores * widths, axis=0) / np.where(is_a_day, weights, np.nan)
         self.daily_sums = self._added(self.daily_sums, means[None], weight=1.0)
 
     def correlation(self, at_first: Floats) -> Floats:

@@ -11,7 +11,7 @@ from edge_runtime.core.correcting.nowcast import normal_scores
 from edge_runtime.core.correcting.scoring import Outcome, Scoreboard
 from edge_runtime.core.forecasting.card import Card
 from edge_runtime.core.grouping.copula import sum_quantiles
-from edge_runtime.core.quantiles import valid_quantiles
+from edge_runtime.core.quantiles import P10, P90, valid_quantiles
 
 
 class Record(msgspec.Struct):
@@ -26,6 +26,8 @@ class Record(msgspec.Struct):
     """The solar day whose errors are being gathered."""
     day_errors: bytes = b""
     """Normal scores as 16-bit floats, shape (intervals, members)."""
+    day_widths: bytes = b""
+    """From P10 to P90 as shares of capacity, in the same form."""
 
     def gather_errors(self, outcomes: Sequence[Outcome | None], cards: Sequence[Card]) -> None:
         """Of one interval. It takes two sound readings to say anything of a pair."""
@@ -40,13 +42,20 @@ class Record(msgspec.Struct):
         errors[sound] = normal_scores(shares, quantiles, capacity=1.0)
         if np.count_nonzero(~np.isnan(errors)) >= 2:
             self.day_errors += errors.astype("<f2").tobytes()
+            widths = np.zeros(len(outcomes))
+            widths[sound] = quantiles[:, P90] - quantiles[:, P10]
+            self.day_widths += widths.astype("<f2").tobytes()
 
-    def turn_day(self, day: int) -> Floats:
-        """Hands over the gathered errors, shape (intervals, members)."""
-        errors = np.frombuffer(self.day_errors, "<f2").reshape(-1, len(self.members))
+    def turn_day(self, day: int) -> tuple[Floats, Floats]:
+        """Hands over the gathered errors and widths, both of shape (intervals, members)."""
+        errors, widths = (
+            np.frombuffer(packed, "<f2").reshape(-1, len(self.members)).astype(float)
+            for packed in (self.day_errors, self.day_widths)
+        )
         self.day = day
         self.day_errors = b""
-        return errors.astype(float)
+        self.day_widths = b""
+        return errors, widths
 
     def score(
         self, card: Card, outcomes: Sequence[Outcome], levels: Ints, nowcast_kw: Floats | None

@@ -42,7 +42,7 @@ class Learning:
             self.record = Record(names, self.record.has_published)
         elif self.record.members != names:  # the day's errors are in the old order
             self.record.members = names
-            self.record.day_errors = b""
+            self.record.turn_day(self.record.day)
         self._evidence = (evidence or Evidence(names)).for_members(names)
         self._gathering = Gathering(len(names))
         self._members: Sequence[Site] = ()
@@ -101,7 +101,7 @@ class Learning:
         for start, outcomes in self._gathering.take(edges, grids, closed_until):
             day = int(Grid(start, card.step, 1, card.place).solar_days[0])
             if day != record.day:
-                has_learned |= self._learn(record.turn_day(day), card.step)
+                has_learned |= self._learn(*record.turn_day(day), card.step)
             record.gather_errors(outcomes, cards)
             if all(outcomes):
                 nowcast_kw = self._nowcasts_kw.pop(start, None)
@@ -114,10 +114,10 @@ class Learning:
             self.save()
         return has_learned
 
-    def _learn(self, errors: Floats, step: int) -> bool:
+    def _learn(self, errors: Floats, widths: Floats, step: int) -> bool:
         if errors.size == 0:
             return False
-        self._evidence.learn_day(errors, step)
+        self._evidence.learn_day(errors, widths, step)
         self._store.save(self._evidence_file, self._evidence)
         self.draw_again()
         return True

@@ -63,7 +63,7 @@ def test_each_pair_learns_from_its_own_hours_and_keeps_them_among_other_members(
     evidence = Evidence(["a", "b", "silent"])
     for day in np.random.default_rng(0).multivariate_normal(np.zeros(3), truth, (150, 12)):
         day[:, 2] = np.nan
-        evidence.learn_day(day, 3600)
+        evidence.learn_day(day, np.ones(day.shape), 3600)
     learned = evidence.correlation(uniform(0.9, 3))
     assert learned[0] == pytest.approx([1, 0.3, 0.9], abs=0.06)
     moved = evidence.for_members(["new", "b", "a"]).correlation(uniform(0.9, 3))
@@ -104,7 +104,7 @@ def test_errors_that_are_shared_by_the_day_widen_the_days_energy(model):
     errors = errors + np.sqrt(0.6) * random.normal(size=(4000, 8, 2))
     evidence = Evidence(["a", "b"])
     for day in errors[:300]:
-        evidence.learn_day(day, 3600)
+        evidence.learn_day(day, np.ones(day.shape), 3600)
     hourly = evidence.correlation(uniform(0.4, 2))
     gain = persistence_gain(hourly, evidence.daily_correlation(hourly), np.ones(2))
     card = replace(model.card, copula=Copula(shared=0.4, fading=0, fade_hours=1))
