@@ -252,11 +252,21 @@ def init(
     ] = None,
     east_west: Annotated[bool, typer.Option("--east-west", help="Two opposite faces.")] = False,
     tracker: Annotated[Tracker | None, typer.Option(help="If the modules move.")] = None,
-    max_angle: Annotated[float | None, typer.Option(help="How far the tracker turns.")] = None,
-    ground_cover: Annotated[float | None, typer.Option(help="For backtracking; 0: none.")] = None,
-    bifaciality: Annotated[float | None, typer.Option(help="The back over the front.")] = None,
-    inverter_kw: Annotated[float | None, typer.Option(help="Each face's own limit.")] = None,
-    horizon: Annotated[str | None, typer.Option(help="A PVGIS file, or 120:0,125:27,...")] = None,
+    max_angle: Annotated[
+        float | None, typer.Option(min=0, max=90, help="How far the tracker turns.")
+    ] = None,
+    ground_cover: Annotated[
+        float | None, typer.Option(min=0, max=1, help="For backtracking; 0: none.")
+    ] = None,
+    bifaciality: Annotated[
+        float | None, typer.Option(min=0, max=1, help="The back over the front.")
+    ] = None,
+    inverter_kw: Annotated[
+        float | None, typer.Option(min=0.001, help="Each face's own limit.")
+    ] = None,
+    horizon: Annotated[
+        str | None, typer.Option(help="A PVGIS file, or points like 119:0,120:27,250:27,251:0.")
+    ] = None,
 ) -> None:
     """Write a commented site file from a roof's figures or a meter export."""
     from trainer.onboarding.init import Given, draft_site_file

@@ -13,7 +13,7 @@ from edge_runtime.core.times import DAY, YEAR
 
 _SUNSET = -0.0145  # sine of the elevation at which the upper limb sets, with refraction
 _EARTH_RADIUS_KM = 6371
-_SECONDS_PER_DEGREE = 240  # of longitude, in solar time
+SECONDS_PER_DEGREE = 240  # of longitude, in solar time
 _DAWN_OFFSET_W_M2 = 60.0
 _PERIHELION_S = 2 * DAY  # into the year
 _ORBIT_SWING = 0.0334  # twice the eccentricity
@@ -88,7 +88,7 @@ class Grid:
 
         Shape (size,).
         """
-        middles = self.starts + self.step // 2 + round(self.place.longitude * _SECONDS_PER_DEGREE)
+        middles = self.starts + self.step // 2 + round(self.place.longitude * SECONDS_PER_DEGREE)
         return (middles // DAY).astype(np.intp)  # a 32-bit numpy counts and indexes with no other
 
     def row(self, time_s: float) -> int:

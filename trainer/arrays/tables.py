@@ -19,7 +19,8 @@ def complete_tables(document: dict[str, Any], folder: Path) -> None:
         if not isinstance(table, dict):
             continue
         if "tracker" in table:
-            table |= _LEVEL_AXIS | table
+            for key, usual in _LEVEL_AXIS.items():
+                table.setdefault(key, usual)
         if isinstance(name := table.get("horizon"), str):
             table["horizon"] = read_horizon(folder / name)
         if isinstance(azimuth := table.get("azimuth"), int | float):

@@ -13,6 +13,11 @@ _ALIKE_DEGREES = 15
 
 def fitted_lines(fitted: Sequence[Array], given: Sequence[Array], days: int) -> Iterator[str]:
     """What the power fits, and lines to paste if that is more than the site file says."""
+    if len(fitted) == len(given):  # the model scales a limit with its modules; the owner's stands
+        fitted = [
+            msgspec.structs.replace(one, inverter_kw=stated.inverter_kw or one.inverter_kw)
+            for one, stated in zip(fitted, given, strict=True)
+        ]
     yield f"the power fits {in_words(fitted)}"
     if len(fitted) == len(given) and _alike(fitted, given):
         return

@@ -33,7 +33,9 @@ class FittedPlant(NamedTuple):
         return peak_kw(arrays) * specific_power(sky, self.weather.get("temp_air"), arrays)
 
     def lines(self, site: Site) -> Iterator[str]:
-        return fitted_lines(self.arrays, site.arrays, self.days)
+        if np.isnan(self.weather.get("ghi")).all():
+            yield "note: without weather the plant is a guess; check again after fetch-weather"
+        yield from fitted_lines(self.arrays, site.arrays, self.days)
 
 
 def fitted_plant(

@@ -12,7 +12,7 @@ from edge_runtime.core.weather.series import Weather
 from trainer.arrays.wording import in_words
 from trainer.checks.changes.clock_steps import clock_finding, find_clock_shifts, shifted
 from trainer.checks.changes.curtailment import curtailment_finding, find_curtailment
-from trainer.checks.changes.reshaping import find_reshaping, reshaping_finding
+from trainer.checks.changes.reshaping import Reshaping, find_reshaping, reshaping_finding
 from trainer.checks.changes.yield_steps import (
     YieldStep,
     doubt_finding,
@@ -49,6 +49,7 @@ class Screening(NamedTuple):
     doubtful_steps: Sequence[YieldStep] = ()
     """Shade fits them too, so they are not mended."""
     clock_shifts: Sequence[ClockShift] = ()
+    reshaping: Reshaping | None = None
 
 
 def screen_power(site: Site, power: Power, weather: Weather | None) -> Screening:
@@ -121,9 +122,11 @@ def _screen(site: Site, power: Power, weather: Weather | None) -> Screening:
 
     findings += omission_findings(power, observed_kw, sound_kw)
     present_kw = sound_kw
-    if source.yield_changes is None and (since := find_reshaping(seen)):
-        findings.append(reshaping_finding(since, site))
-        present_kw = np.where(grid.starts < since, np.nan, sound_kw)
+    reshaping = find_reshaping(seen) if source.yield_changes is None else None
+    if reshaping:
+        findings.append(reshaping_finding(reshaping, site))
+    if reshaping and reshaping.has_enough_days:
+        present_kw = np.where(grid.starts < reshaping.time, np.nan, sound_kw)
         seen = surveyed(present_kw)
     dates = None if source.yield_changes is None else list(map(parse_time, source.yield_changes))
     steps, doubtful = find_yield_steps(seen, dates)
@@ -134,7 +137,7 @@ def _screen(site: Site, power: Power, weather: Weather | None) -> Screening:
     usable_kw = present_kw * to_present_level(steps, grid)
     observed_kw, sound_kw, usable_kw = np.clip([observed_kw, sound_kw, usable_kw], 0, capacity)
     return Screening(
-        findings, observed_kw, sound_kw, usable_kw, seen.plant, steps, doubtful, shifts
+        findings, observed_kw, sound_kw, usable_kw, seen.plant, steps, doubtful, shifts, reshaping
     )
 
 

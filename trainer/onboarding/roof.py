@@ -92,7 +92,8 @@ def _horizon(text: str, folder: Path) -> str | list[list[float]]:
         return [[float(part) for part in point.split(":")] for point in text.split(",")]
     except ValueError:
         raise InputError(
-            f"--horizon {text!r} is no file; write points as azimuth:elevation, like 120:0,125:27"
+            f"--horizon {text!r} is no file; write points as azimuth:elevation, as in "
+            "119:0,120:27,250:27,251:0"
         ) from None
 
 

@@ -11,14 +11,25 @@ from scipy.optimize import minimize
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.grid import Place
 from edge_runtime.core.plant.array import Array, Horizon, peak_kw
+from edge_runtime.core.plant.mounts import USUAL_GROUND_COVER, USUAL_MAX_ANGLE
 from trainer.plant.evidence import Evidence
-from trainer.plant.skyline import behind
+from trainer.plant.skyline import also_behind
 
 Kind = Literal["given", "plane", "two faces", "two inverters", "fence", "single-axis", "dual-axis"]
 Arrays = tuple[Array, ...]
 _FLAT = Array(1.0, 0.0, 0.0)
 _GIVEN_LEAN_DEGREES = 8.0  # what an owner's figures may be off by, and still be theirs
 _EAST = (45, 135)  # a face outside these and its opposite never see the sun alike
+# Where the searches start, the most usual first, and how far they first move.
+_EASTWARD = (90, 60, 120)
+_ROOF_TILTS = (30, 50)
+_EVEN = 0.5  # the first face's share
+_SMALL_INVERTER = 0.45  # of its face's rating
+_MAX_ANGLES = (USUAL_MAX_ANGLE, 45)
+_GROUND_COVERS = (USUAL_GROUND_COVER, 0, 0.25, 0.5)
+_AXIS_TILTS = (15, 30)
+_STEP_DEGREES = 12
+_STEP_SHARE = 0.1
 _USUAL_TILT = 30.0
 _TILT_PER_LATITUDE = 0.8  # nearer to the equator
 _FITS_PER_VALUE = 16
@@ -41,8 +52,7 @@ class Fit(NamedTuple):
 
     @property
     def arrays(self) -> Arrays:
-        arrays = self.mount.build(self.values)
-        return behind(arrays, self.horizon) if self.horizon else arrays
+        return also_behind(self.mount.build(self.values), self.horizon)
 
 
 def usual_roof(place: Place, peak_kw: float) -> Array:
@@ -128,7 +138,12 @@ def _single_axis(values: Floats) -> Arrays:
 def plane(latitude: float) -> Mount:
     sunward = -1 if latitude >= 0 else 1
     leans = [(0, 30), (0, 75), (0, 0), (0, -30), (40, 0), (-40, 0), (60, 60), (-60, 60)]
-    return Mount("plane", _plane, [(east, sunward * ahead) for east, ahead in leans], (12, 12))
+    return Mount(
+        "plane",
+        _plane,
+        [(east, sunward * ahead) for east, ahead in leans],
+        (_STEP_DEGREES, _STEP_DEGREES),
+    )
 
 
 def given(arrays: Arrays) -> Mount:
@@ -146,17 +161,22 @@ def given(arrays: Arrays) -> Mount:
 def other_mounts(latitude: float) -> list[Mount]:
     """Those whose day is flatter than any plane's, or has two humps."""
     sunward = 180 if latitude >= 0 else 0
-    ridges = (60, 90, 120)
-    axes = [(0, sunward, angle, cover) for angle in (55, 45) for cover in (0.35, 0, 0.25, 0.5)]
-    axes += [(tilt, sunward, 55, cover) for tilt in (15, 30) for cover in (0, 0.35)]
+    level = [(0, sunward, angle, cover) for angle in _MAX_ANGLES for cover in _GROUND_COVERS]
+    tilted = [
+        (tilt, sunward, USUAL_MAX_ANGLE, cover)
+        for tilt in _AXIS_TILTS
+        for cover in (0, USUAL_GROUND_COVER)
+    ]
+    roofs = [(tilt, azimuth, _EVEN) for tilt in _ROOF_TILTS for azimuth in _EASTWARD]
+    limited = [(_ROOF_TILTS[-1], azimuth, _SMALL_INVERTER) for azimuth in _EASTWARD]
+    fences = [(azimuth, 1) for azimuth in (*_EASTWARD, 0)]
+    roof_steps = (_STEP_DEGREES, _STEP_DEGREES, _STEP_SHARE)
     return [
-        Mount(
-            "two faces", _two_faces, [(t, a, 0.5) for t in (25, 50) for a in ridges], (10, 15, 0.1)
-        ),
-        Mount("two inverters", _two_inverters, [(45, a, 0.45) for a in ridges], (15, 15, 0.1)),
-        Mount("fence", _fence, [(azimuth, 1) for azimuth in (0, *ridges)], (12, 0.2)),
-        Mount("single-axis", _single_axis, axes),
-        Mount("dual-axis", lambda _: (Array(1.0, 0.0, 180.0, tracker="dual-axis"),), [()]),
+        Mount("two faces", _two_faces, starts=roofs, steps=roof_steps),
+        Mount("two inverters", _two_inverters, starts=limited, steps=roof_steps),
+        Mount("fence", _fence, starts=fences, steps=(_STEP_DEGREES, 2 * _STEP_SHARE)),
+        Mount("single-axis", _single_axis, starts=level + tilted),
+        Mount("dual-axis", lambda _: (replace(_FLAT, azimuth=180.0, tracker="dual-axis"),), [()]),
     ]
 
 

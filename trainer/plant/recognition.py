@@ -23,8 +23,9 @@ from trainer.plant.mounts import (
     refined,
     usual_roof,
 )
-from trainer.plant.skyline import behind, fit_horizon
+from trainer.plant.skyline import also_behind, fit_horizon
 from trainer.site_file import Site
+from trainer.soundness.description import pole_doubt
 
 # By what share of the loss a description must win. Real fixed plants gain up to 0.02 by chance.
 _MOUNT_MARGIN = 0.03
@@ -58,20 +59,24 @@ def recognise(site: Site, evidence: Evidence | None) -> Plant:
     days = evidence.days
 
     def cost(fit: Fit) -> float:
-        return fit.misfit + _handicap(fit, days, is_described=bool(site.arrays))
+        return fit.misfit + _handicap(fit, days, site)
 
     mounts = [plane(site.latitude), given(site.arrays)] if site.arrays else [plane(site.latitude)]
     plain = [refined(evidence, first_fit(evidence, mount)) for mount in mounts]
     others = [first_fit(evidence, mount) for mount in other_mounts(site.latitude)]
     reach = min(fit.misfit for fit in plain + others) + _WORTH_REFINING
     others = [refined(evidence, f) if f.mount.steps and f.misfit < reach else f for f in others]
-    # A shadow at noon passes for two faces, so the plain mounts get their horizon in any case.
-    shaded = [_shaded(evidence, fit) for fit in (*plain, min(others, key=cost))]
+    # A shadow at noon passes for a fence, so the common mounts get their horizon in any case.
+    likeliest = min(others, key=cost)
+    hopeful = [fit for fit in others if fit is likeliest or fit.mount.kind == "two faces"]
+    shaded = [_shaded(evidence, fit) for fit in plain + hopeful]
     best = min((fit for fit in plain + others + shaded if _is_seen(evidence, fit)), key=cost)
-    if best.mount.kind != "given":
-        return Plant(best.mount.kind, best.arrays, best.misfit)
-    arrays = behind(site.arrays, best.horizon) if best.horizon else site.arrays
-    return Plant("given", arrays, best.misfit)
+    if best.mount.kind == "given":
+        return Plant("given", also_behind(site.arrays, best.horizon), best.misfit)
+    arrays = best.arrays
+    for stated in site.arrays:  # the hills stay, even if the mount is another
+        arrays = also_behind(arrays, stated.horizon)
+    return Plant(best.mount.kind, arrays, best.misfit)
 
 
 def _is_seen(evidence: Evidence, fit: Fit) -> bool:
@@ -86,12 +91,13 @@ def _is_seen(evidence: Evidence, fit: Fit) -> bool:
     return bool(min(energies) >= _LEAST_FACE * sum(energies))
 
 
-def _handicap(fit: Fit, days: int, is_described: bool) -> float:
+def _handicap(fit: Fit, days: int, site: Site) -> float:
     caution = _MARGIN_ON_ONE_DAY / math.sqrt(days)
     handicap = _HORIZON_MARGIN + caution if fit.horizon else 0.0
-    if fit.mount.kind not in _PLAIN_KINDS:
+    faces_the_pole = fit.mount.kind == "plane" and pole_doubt(site.place, fit.arrays)
+    if fit.mount.kind not in _PLAIN_KINDS or faces_the_pole:
         handicap += _MOUNT_MARGIN + caution
-    if is_described and fit.mount.kind != "given":
+    if site.arrays and fit.mount.kind != "given":
         handicap += _DISPROOF_MARGIN + caution
     return handicap
 

@@ -6,7 +6,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from edge_runtime.core.array_types import Floats, Ints
-from edge_runtime.core.plant.array import Array, Horizon
+from edge_runtime.core.plant.array import MOST_HORIZON_POINTS, Array, Horizon
+from edge_runtime.core.plant.horizon import elevation_at
 from trainer.plant.evidence import Evidence
 
 _SECTOR_DEGREES = 10
@@ -23,6 +24,21 @@ _HIGH_WALL = 30.0  # degrees
 
 def behind(arrays: Sequence[Array], horizon: Horizon) -> tuple[Array, ...]:
     return tuple(replace(array, horizon=horizon) for array in arrays)
+
+
+def also_behind(arrays: Sequence[Array], horizon: Horizon) -> tuple[Array, ...]:
+    """A stated horizon stays: the sun may not have met it yet."""
+    return tuple(replace(array, horizon=_higher(array.horizon, horizon)) for array in arrays)
+
+
+def _higher(one: Horizon, other: Horizon) -> Horizon:
+    if not one or not other:
+        return one or other
+    azimuths = np.unique([azimuth for azimuth, _ in (*one, *other)])
+    if len(azimuths) > MOST_HORIZON_POINTS:
+        azimuths = np.arange(360.0)
+    heights = np.maximum(elevation_at(one, azimuths), elevation_at(other, azimuths)).round(1)
+    return tuple(zip(azimuths.tolist(), heights.tolist(), strict=True))
 
 
 def fit_horizon(evidence: Evidence, arrays: Sequence[Array]) -> Horizon:

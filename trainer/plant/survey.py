@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from edge_runtime.core.array_types import Bools, Floats
-from edge_runtime.core.grid import Grid
+from edge_runtime.core.grid import SECONDS_PER_DEGREE, Grid
 from edge_runtime.core.plant.physics import specific_power
 from edge_runtime.core.plant.sky import clear_ghi, split_light
 from edge_runtime.core.plant.snow import is_snowy, with_snow_store
@@ -24,7 +24,6 @@ from trainer.site_file import Site
 _USUAL_CLEARNESS = 0.7  # where there is no weather
 _HIGHEST_GHI_W_M2 = 1600
 _WILDEST_AIR_C = 90
-_SECONDS_PER_DEGREE = 240
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,7 @@ class Survey:
 def survey(site: Site, grid: Grid, share: Floats, weather: Weather | None) -> Survey:
     """From sound shares of capacity, shape (intervals,)."""
     per_day = DAY // grid.step
-    solar_start = grid.start + grid.step // 2 + round(site.longitude * _SECONDS_PER_DEGREE)
+    solar_start = grid.start + grid.step // 2 + round(site.longitude * SECONDS_PER_DEGREE)
     lead = solar_start % DAY // grid.step
     whole = grid.rows(-lead, math.ceil((grid.size + lead) / per_day) * per_day - lead)
     share = grid.carry(share, whole)

@@ -24,6 +24,7 @@ _HALF_CLEAR_DAYS = 10  # for the level of clear hours, against that of typical o
 _MOST_CLEAR_WEIGHT = 0.75
 _HALF_ADAPTED_DAYS = 130  # against the pooled errors
 _HALF_SPREAD_DAYS = 30  # for their width alone
+_DAYS_PER_OPEN_DAY = 3  # so many days in all count for each with an open sky
 _SPREADS = np.geomspace(0.3, 1.5, 15)
 _FEWEST_ADAPTING_DAYS = 7
 _LEVEL_HALF_LIFE_DAYS = 90
@@ -92,19 +93,22 @@ def fit_physical(
     spread = 1.0
     if seed is not None and rows.days >= _FEWEST_ADAPTING_DAYS:
         own = _own_network(rows, level, seed)
-        spread = _spread(rows, network)
+        spread = _spread(rows, open_sky[bare], network)
         network = network.mapped(stretching(spread))
         share = rows.days / (rows.days + _HALF_ADAPTED_DAYS)
         network = mean_network([network, own], [1 - share, share]).rounded()
     return Physical(network, level, trust, np.sqrt(variance), pooled, spread)
 
 
-def _spread(rows: Rows, network: Network) -> float:
+def _spread(rows: Rows, open_sky: Bools, network: Network) -> float:
     """How wide this plant's errors are beside the pooled ones, as far as its days prove it."""
     knots = network.predict(ratio_inputs(rows.matrix)) * clear_size(rows.matrix)[:, None]
     knots *= best_factor(knots[:, MEDIAN], rows.share, 0.5)
     best = min(_SPREADS, key=lambda one: knot_loss(knots @ stretching(one), rows.share).mean())
-    return float(best ** (rows.days / (rows.days + _HALF_SPREAD_DAYS)))
+    days = rows.days
+    if best < 1:  # a plant in shade or snow is calm, and need not stay so
+        days = min(days, _DAYS_PER_OPEN_DAY * rows.where(open_sky).days)
+    return float(best ** (days / (days + _HALF_SPREAD_DAYS)))
 
 
 def _own_network(rows: Rows, level: float, seed: int) -> Network:

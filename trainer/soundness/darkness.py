@@ -1,12 +1,13 @@
 """Power while the sun is down, which no clock explains: a battery, or a meter of something else."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.grid import Grid
-from edge_runtime.core.times import DAY, HOUR
+from edge_runtime.core.times import DAY, HOUR, format_time
 from trainer.soundness.finding import Finding
 from trainer.soundness.timing import NOT_PV
 
@@ -24,6 +25,12 @@ _BATTERY = (
 )
 
 
+class _DarkWeeks(NamedTuple):
+    first: int
+    share: float
+    """Of a typical one's energy."""
+
+
 def dark_findings(power_kw: Floats, sound_kw: Floats, grid: Grid, ghi: Floats) -> Iterator[Finding]:
     """From all readings, the sound ones, and irradiance or NaN; each of shape (intervals,)."""
     if _is_a_load(power_kw, grid, ghi):
@@ -32,14 +39,18 @@ def dark_findings(power_kw: Floats, sound_kw: Floats, grid: Grid, ghi: Floats) -
             f"{NOT_PV}, and goes on through the night, as a house's consumption does; choose the "
             f"column or register of production. If it is an inverter's: {_BATTERY}",
         )
-    elif share := _dark_share(sound_kw, grid):
-        yield Finding(
-            "error", f"{share:.0%} of the energy comes in the dark, under any clock. {_BATTERY}"
-        )
-    elif share := _dark_share(power_kw, grid):
+    elif dark := _dark_weeks(sound_kw, grid):
+        text = f"{dark.share:.0%} of the energy comes in the dark, under any clock. {_BATTERY}"
+        if dark.first > grid.start:
+            text += (
+                f". It begins in the week from {format_time(dark.first)[:10]}; to train on the "
+                "days before, strike out the rest with `exclude_spans`"
+            )
+        yield Finding("error", text)
+    elif dark := _dark_weeks(power_kw, grid):
         yield Finding(
             "warning",
-            f"{share:.0%} of the energy comes in the dark, at a steady power, and is left out. "
+            f"{dark.share:.0%} of the energy comes in the dark, at one power, and is left out. "
             f"Either the logger repeats its last value, which does no harm, or: {_BATTERY}",
         )
 
@@ -50,11 +61,8 @@ def _by_day(values: Floats, grid: Grid) -> Floats:
     return np.pad(values, (0, -grid.size % per_day), constant_values=np.nan).reshape(-1, per_day)
 
 
-def _dark_share(power_kw: Floats, grid: Grid) -> float | None:
-    """Of a typical such week's energy, with the clock that suits each week best.
-
-    None unless that is common or recent.
-    """
+def _dark_weeks(power_kw: Floats, grid: Grid) -> _DarkWeeks | None:
+    """With the clock that suits each week best. None unless they are common or recent."""
     if not (power_kw > 0).any():
         return None
     standby_kw = _STANDBY * np.quantile(power_kw[power_kw > 0], 0.98)
@@ -62,11 +70,13 @@ def _dark_share(power_kw: Floats, grid: Grid) -> float | None:
     nights = _by_day((grid.sun_peak < _DEEP_NIGHT).astype(float), grid)
     shifts = range(0, days.shape[1], max(HOUR // 2 // grid.step, 1))
     shares = []
+    starts = []
     for first in range(0, len(days), 7):
         week = days[first : first + 7]
         usual = np.nansum(week, axis=0)
         if (~np.isnan(week)).any(axis=1).sum() >= _FEWEST_DAYS and usual.any():
             night = np.nan_to_num(nights[first : first + 7]).all(axis=0)
+            starts.append(grid.start + first * DAY)
             shares.append(min(np.roll(usual, shift) @ night for shift in shifts) / usual.sum())
     dark = np.array(shares) > _LEAST_DARK_SHARE
     if not dark.any():
@@ -74,14 +84,14 @@ def _dark_share(power_kw: Floats, grid: Grid) -> float | None:
     is_recent = len(dark) > _RECENT_WEEKS and dark[-_RECENT_WEEKS:].all()
     if dark.mean() < 1 - _MOST_SOUND_WEEKS and not is_recent:
         return None
-    return float(np.median(np.array(shares)[dark]))
+    return _DarkWeeks(starts[int(dark.argmax())], float(np.median(np.array(shares)[dark])))
 
 
 def _is_a_load(power_kw: Floats, grid: Grid, ghi: Floats) -> bool:
     known = ~np.isnan(power_kw)
     dark = known & (grid.sun_peak < _DEEP_NIGHT)
     light = known & ~grid.dark
-    if not dark.any() or not light.any() or not _dark_share(power_kw, grid):
+    if not dark.any() or not light.any() or not _dark_weeks(power_kw, grid):
         return False
     if power_kw[dark].mean() < _LOAD_AT_NIGHT * power_kw[light].mean():
         return False

@@ -32,6 +32,9 @@ def size_findings(power_kw: Floats, grid: Grid, capacity_kw: float) -> Iterator[
     """Errors of sign, unit and size in power of shape (intervals,)."""
     known = power_kw[~np.isnan(power_kw)]
     active = known[known != 0]
+    if active.size == 0 and grid.size and grid.sun[2].max() <= 0:
+        yield Finding("error", "the sun stays down throughout; leave [power] out until it is back")
+        return
     if active.size == 0:
         yield Finding("error", "the power is zero or missing throughout; check `column`")
         return

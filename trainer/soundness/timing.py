@@ -9,7 +9,7 @@ import pandas as pd
 
 from edge_runtime.core import sun
 from edge_runtime.core.array_types import Floats
-from edge_runtime.core.grid import Grid
+from edge_runtime.core.grid import SECONDS_PER_DEGREE, Grid
 from edge_runtime.core.times import DAY, HOUR, MINUTE, time_zone
 from trainer.reading.power import Stamping
 from trainer.reading.stamps.clock_shifts import clock_setting, in_summer_time
@@ -22,7 +22,6 @@ _FEWEST_DAYS = 5  # to show so small a shift
 _NOTABLE_AT_ONCE_S = 3 * HOUR
 _MATCH_S = 35 * MINUTE  # between a shift and what a wrong setting would give
 _FARTHEST_CLOCK_S = 9.5 * HOUR  # beyond that, the column is more likely a grid import
-_SECONDS_PER_DEGREE = 240
 _DATE_LINE_DEGREES = 165  # from there on, a zone's sign says nothing about the longitude's
 _FIRST_LIGHT = 0.004  # of the day's peak
 _LEAST_DAY = 0.15  # of the plant's peak; a darker day has no clear ends
@@ -52,10 +51,10 @@ def measure_shifts(values: Floats, grid: Grid, timezone: str) -> list[Shift]:
         return []
     middles = grid.starts + grid.step / 2
     turn = np.exp(
-        2j * np.pi * (middles + grid.place.longitude * _SECONDS_PER_DEGREE - DAY / 2) / DAY
+        2j * np.pi * (middles + grid.place.longitude * SECONDS_PER_DEGREE - DAY / 2) / DAY
     )
     rough_s = np.angle((power * turn).sum()) / (2 * np.pi) * DAY
-    days = (middles - rough_s + grid.place.longitude * _SECONDS_PER_DEGREE) // DAY
+    days = (middles - rough_s + grid.place.longitude * SECONDS_PER_DEGREE) // DAY
     peak = np.quantile(power[power > 0], 0.98)
     zone = time_zone(timezone)
     groups: dict[object, list[tuple[float, bool, float]]] = {}
@@ -142,7 +141,7 @@ def _remedies(
     causes: dict[str, float] = {}
     if site.longitude * offset_s(site.timezone) <= 0 or abs(site.longitude) > _DATE_LINE_DEGREES:
         causes[f"set longitude = {-site.longitude:g} (east is positive)"] = (
-            2 * site.longitude * _SECONDS_PER_DEGREE
+            2 * site.longitude * SECONDS_PER_DEGREE
         )
     if not stamping.has_offsets:
         causes[f'set this section\'s timezone = "{site.timezone}"'] = (

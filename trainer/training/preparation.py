@@ -87,6 +87,8 @@ def prepare(data: Dataset, fewest_days: int = FEWEST_DAYS) -> Prepared:
     starts = grid.starts[~np.isnan(share) & (grid.sun[2] > 0)]
     weather = replace(weather, source=data.weather.source)
     open_change = largest_change(screening.doubtful_steps, since=int(starts[-1]) - _SETTLED_AFTER)
+    if screening.reshaping:
+        open_change = max(open_change, screening.reshaping.open_change)
     training_set = TrainingSet(weather, share, days, archived, screening.plant, open_change)
     return Prepared(training_set, stand_ins, findings, starts, observed_kw, sound_kw, screening)
 

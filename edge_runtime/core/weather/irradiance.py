@@ -21,7 +21,7 @@ _HEIGHT_SLACK = 0.2  # for twilight, and stamps that are a little off
 # Sun enough that a day cannot be without light.
 RISEN_SUN = 0.05  # 3 degrees
 _RISEN_HOURS = 3
-_HIGH_SUN = 0.17  # 10 degrees
+HIGH_SUN = 0.17  # 10 degrees
 _HIGH_HOURS = 2
 _HIGH_HOURS_OF_A_PART = 7  # a part of a day may be only its foggy morning
 _WHOLE_DAY_S = 22 * HOUR
@@ -66,10 +66,10 @@ def irradiance_faults(ghi: Floats, grid: Grid) -> Iterator[Fault]:
     seen_whole = np.bincount(days, known) * grid.step >= _WHOLE_DAY_S
     tiny = np.bincount(days, ghi > _TINY_W_M2) == 0
     tiny &= ~zero & (
-        hours_above(_HIGH_SUN) >= np.where(seen_whole, _HIGH_HOURS, _HIGH_HOURS_OF_A_PART)
+        hours_above(HIGH_SUN) >= np.where(seen_whole, _HIGH_HOURS, _HIGH_HOURS_OF_A_PART)
     )
     if tiny.any():
-        rows = tiny[days] & known & (grid.sun[2] > _HIGH_SUN)
+        rows = tiny[days] & known & (grid.sun[2] > HIGH_SUN)
         yield fault(rows, "and that low all day; check the unit, which must be W/m2")
 
 

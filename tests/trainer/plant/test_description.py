@@ -65,6 +65,8 @@ def test_a_clear_day_with_no_history(tmp_path, arrays, day, energy_kwh):
 def test_no_forecast_exceeds_the_arrays_own_inverters(tmp_path):
     power_kw = clear_day_kw(site(tmp_path, ROOF + "inverter_kw = 4"), "2025-06-15")
     assert power_kw.max() == pytest.approx(4, abs=1e-3)
+    beside = ROOF + "inverter_kw = 3\n" + ROOF.replace("10", "2")
+    assert clear_day_kw(site(tmp_path, beside), "2025-06-15").max() == pytest.approx(5.4, abs=1e-3)
 
 
 @pytest.mark.parametrize(

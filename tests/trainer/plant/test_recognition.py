@@ -175,6 +175,33 @@ def test_a_plant_that_becomes_another_is_learned_anew(before, after):
     assert ratio == pytest.approx(1, abs=0.1) and metrics.coverage_pct > 65
 
 
+def test_a_tracker_that_has_just_jammed_is_named():
+    start, change, end = map(parse_time, ("2023-03-01", "2023-06-10", "2023-06-22"))
+    mounts = Array(10, 0, 180, tracker="single-axis"), Array(10, 50, 90)
+    old, new = (simulate(LEOBEN, [mount], start, end) for mount in mounts)
+    power_kw = np.where(old.power.grid.starts < change, old.power.power_kw, new.power.power_kw)
+    trained = train(with_power(old, power_kw), Options(hold_out=False))
+    assert str(trained.findings[0]).startswith("warning: the plant's day changed its shape")
+    assert trained.model.card.level_doubt > 0.6
+
+
+def test_a_found_shadow_adds_to_a_stated_one_that_the_sun_has_not_met():
+    wall = ((59, 0), (60, 45), (100, 45), (101, 0))
+    west = ((199, 0), (200, 30), (250, 30), (251, 0))
+    data = simulated([Array(10, 30, 180, horizon=wall + west)], "2023-10-01", "2024-01-20")
+    [array] = screened(described(data, Array(10, 30, 180, horizon=wall))).plant.arrays
+    assert (elevation_at(array.horizon, np.array([80, 215])) >= [45, 20]).all()
+
+
+def test_a_shaded_east_west_roof_is_found():
+    data = simulated(
+        [Array(4, 35, way, horizon=HOUSE) for way in (90, 270)], "2024-08-01", "2024-12-20"
+    )
+    assert checks.screen_power(data.site, data.power, None).plant.kind == "two faces"
+    found = screened(data).plant
+    assert found.kind == "two faces" and found.arrays[0].horizon
+
+
 def test_a_fence_that_faces_south_is_found_in_summer():
     data = simulated([Array(10, 90, 180, bifaciality=0.85)], "2023-05-01", "2023-07-30")
     [array] = screened(data).plant.arrays

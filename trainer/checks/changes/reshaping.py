@@ -3,12 +3,14 @@
 No factor turns its earlier days into today's, so they are not learned from.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.times import DAY, HOUR, local_date, time_zone
+from trainer.checks.changes.seasons import HIGHEST_SHADOW
 from trainer.plant.days import PlantDays
 from trainer.plant.recognition import recognise
 from trainer.plant.survey import Survey
@@ -16,10 +18,22 @@ from trainer.site_file import Site
 from trainer.soundness.finding import Finding
 
 RESHAPED = "the plant's day changed its shape"
-_FEWEST_DAYS = 21  # on either side; training needs as many
+_FEWEST_DAYS = 6  # on either side
+_ENOUGH_DAYS = 21  # to learn the present plant from
+_FAR_OFF = math.log(2)  # how wrong the earlier plant may be at some hour of the present one
 _LEAST_MOVE_HOURS = 0.3  # of the day's centre or width, beside the plant's
 _JUDGED = 60 * DAY
 _MARGIN = 0.15  # of the loss, by which two plants must beat one; sound plants gain next to none
+
+
+class Reshaping(NamedTuple):
+    time: int
+    """The start of the present plant's first day."""
+    has_enough_days: bool
+
+    @property
+    def open_change(self) -> float:
+        return 0.0 if self.has_enough_days else _FAR_OFF
 
 
 class _Cut(NamedTuple):
@@ -27,14 +41,17 @@ class _Cut(NamedTuple):
     move_hours: float
 
 
-def find_reshaping(survey: Survey) -> int | None:
-    """The start of the first day of the present plant, if there was an earlier one."""
+def find_reshaping(survey: Survey) -> Reshaping | None:
+    """The latest."""
     latest = None
     while (cut := _best_cut(survey.days, latest or 0)) and _is_proven(
         survey, cut.time, latest or 0
     ):
         latest = cut.time
-    return latest
+    if latest is None:
+        return None
+    days = survey.days
+    return Reshaping(latest, bool((days.whole() & (days.starts >= latest)).sum() >= _ENOUGH_DAYS))
 
 
 def _best_cut(days: PlantDays, since: int) -> _Cut | None:
@@ -71,6 +88,9 @@ def _is_proven(survey: Survey, time: int, since: int) -> bool:
     starts = survey.grid.starts
     near = (np.abs(starts - time) < _JUDGED) & (starts >= since)
     sides = [survey.evidence(near & side) for side in (starts < time, starts >= time)]
+    has_weather = not np.isnan(survey.weather.get("ghi")[near]).all()
+    if not has_weather and survey.grid.sun[2][near & (starts >= time)].max() < HIGHEST_SHADOW:
+        return False  # only dull days can tell a winter's shadow from another plant
     one_plant = recognise(survey.site, survey.evidence(near)).arrays
     gains = []
     for evidence in sides:
@@ -78,11 +98,20 @@ def _is_proven(survey: Survey, time: int, since: int) -> bool:
         if evidence is None or own is None:
             return False
         gains.append(evidence.misfit(one_plant) - own)
-    return bool(np.mean(gains) > _MARGIN)
+    fewest = min(evidence.days for evidence in sides if evidence)
+    return bool(np.mean(gains) > _MARGIN * math.sqrt(max(_ENOUGH_DAYS / fewest, 1)))
 
 
-def reshaping_finding(time: int, site: Site) -> Finding:
+def reshaping_finding(reshaping: Reshaping, site: Site) -> Finding:
+    time = reshaping.time
     day = local_date(time + DAY // 2, time_zone(site.timezone))
+    if not reshaping.has_enough_days:
+        return Finding(
+            "warning",
+            f"{RESHAPED} on {day}, as when a tracker jams, or one face fails or is added. The days "
+            "since are too few to learn from alone, so the band is wider; look at the plant",
+            np.array([time]),
+        )
     return Finding(
         "mended",
         f"{RESHAPED} on {day}, as when a tracker jams, or one face fails or is added; training "

@@ -19,7 +19,7 @@ _FEWEST_DAYS = 8
 _LEAST_ECHO = 0.5  # of a step's size, in the same direction, makes it a season's
 _BRIGHT = 0.8  # the quantile of days that stands for a clear one; shadows show on those
 _LEAST_AGREEMENT = 0.6  # of a step's size must show beside the weather
-_HIGHEST_SHADOW = math.sin(math.radians(40))
+HIGHEST_SHADOW = math.sin(math.radians(40))
 _JUDGED = 45 * DAY
 # In log loss. Chosen on the simulated catalogue.
 _STEP_MARGIN = 0.02
@@ -58,7 +58,7 @@ def _moves_with_a_low_sun(survey: Survey, time: int, size: float) -> bool:
         grid.sun[2][grid.row(first) : grid.row(first + _REACH)].max(initial=0)
         for first in (time - _REACH, time + _REACH // 2)
     )
-    return bool(min(before, after) < _HIGHEST_SHADOW and (after - before) * size > 0)
+    return bool(min(before, after) < HIGHEST_SHADOW and (after - before) * size > 0)
 
 
 def likelier_cause(

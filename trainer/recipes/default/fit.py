@@ -28,6 +28,7 @@ from trainer.soundness.size import AT_CEILING, flat_ceiling
 _FEWEST_OWN_DAYS = 7
 _FEWEST_OWN_ROWS = 40
 _LEAST_CLEAR_POWER = 0.05  # kW per kW; dawn says little about the plant's size
+_MOST_YIELD = 1.2  # kW per kW, on a cold day with bright clouds
 _UNCUT_LEVEL = 0.6  # above the median, as the rows below the ceiling are the duller ones
 
 
@@ -83,9 +84,11 @@ def fit_default(
 
 
 def _inverters_share(site: Site) -> float:
-    """Of capacity: the arrays' own limits together, if each has one."""
-    limits_kw = [array.inverter_kw or site.capacity_kw for array in site.arrays]
-    return min(sum(limits_kw) / site.capacity_kw, 1.0) if limits_kw else 1.0
+    """Of capacity: the most that the arrays give together, if any has a limit of its own."""
+    if not any(array.inverter_kw for array in site.arrays):
+        return 1.0
+    most_kw = sum(array.inverter_kw or _MOST_YIELD * array.peak_kw for array in site.arrays)
+    return min(most_kw / site.capacity_kw, 1.0)
 
 
 def _beyond_ceiling(rows: Rows, ceiling: float) -> Rows:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_runtime.core.array_types import Floats
-from edge_runtime.core.grid import Grid, Place
+from edge_runtime.core.grid import SECONDS_PER_DEGREE, Grid, Place
 from edge_runtime.core.times import DAY, YEAR
 from trainer.learning.knots import SCORES
 from trainer.learning.rows import Rows
@@ -25,7 +25,6 @@ _DISAGREEMENT = 0.5  # of the gap between the plant's own median and the prior's
 _TO_THE_HIGHER_LEVEL = 1.5
 _TO_THE_LOWER_LEVEL = 0.6
 _LOWEST_TRAINED_NOON = 0.2  # sine; a polar winter must not make every later noon a huge change
-_SECONDS_PER_DEGREE = 240
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ def fit_uncertainty(
     physical: Physical, place: Place, rows: Rows, open_change: float
 ) -> Uncertainty:
     """From rows of the physical features, and the log of a change that may or may not last."""
-    noons = Grid(round(-place.longitude * _SECONDS_PER_DEGREE), DAY, 365, place)
+    noons = Grid(round(-place.longitude * SECONDS_PER_DEGREE), DAY, 365, place)
     angle = noons.starts * (2 * np.pi / YEAR)
     terms = np.column_stack([np.sin(angle), np.cos(angle), np.ones(noons.size)])
     fitted = np.linalg.lstsq(terms, noons.sun[2])[0]

@@ -121,6 +121,19 @@ def test_a_model_that_turns_to_zeros_at_noon_is_not_averaged_in():
     assert clearness(decode_message(response(table), PLACE))[38] == pytest.approx(0.45, abs=1e-3)
 
 
+def test_two_faults_are_not_averaged_into_a_likely_day(model):
+    table = columns({"a": 0.8, "b": 0.8})
+    table["shortwave_radiation", "_a"][23:47] = 0
+    table["shortwave_radiation", "_b"][23:47] *= 2.5
+    weather = read_weather(response(table), model.card)
+    assert len(weather.set_aside) == 1 and weather.incomplete_models == ("a", "b")
+
+
+def test_a_model_with_a_hundredth_of_the_light_is_outvoted():
+    weather = decode_message(response(columns({"a": 0.6, "b": 0.8, "c": 0.01})), PLACE)
+    assert np.nanmean(clearness(weather)) == pytest.approx(0.7, abs=0.01)
+
+
 def test_one_models_glacier_is_outvoted():
     table = columns() | {("snow_depth", f"_{m}"): np.full(96, 10.0 * (m == "c")) for m in "abc"}
     assert not decode_message(response(table), PLACE).get("snow_depth").any()
