@@ -84,6 +84,14 @@ def test_a_step_is_not_hidden_by_its_neighbours(data, name, day, factor, found):
     ]
 
 
+def test_a_doubling_in_winter_is_found_though_the_forecasts_bias_hides_a_part(data):
+    change = parse_time("2018-11-30")
+    real = load_dataset(data / "plants/pvod-02.toml").until(change + 50 * DAY)
+    halved = real.power.power_kw / np.where(real.power.grid.starts < change, 2, 1)
+    [text] = mended(with_power(real, halved))
+    assert text.startswith("the yield changed")
+
+
 def test_unflagged_curtailment_is_named_and_not_learned(zone):
     source, grid = np.random.default_rng(0), zone.power.grid
     cut = (source.random(999) < 0.85)[grid.solar_days - grid.solar_days[0]]

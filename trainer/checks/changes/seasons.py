@@ -20,6 +20,7 @@ _LEAST_ECHO = 0.5  # of a step's size, in the same direction, makes it a season'
 _BRIGHT = 0.8  # the quantile of days that stands for a clear one; shadows show on those
 _LEAST_AGREEMENT = 0.6  # of a step's size must show beside the weather
 HIGHEST_SHADOW = math.sin(math.radians(40))
+_BEYOND_ANY_BIAS = math.log(1.25)  # but this much always suffices
 _JUDGED = 45 * DAY
 # In log loss. Chosen on the simulated catalogue.
 _STEP_MARGIN = 0.02
@@ -49,7 +50,8 @@ def _is_the_weathers(evidence: Evidence, arrays: Sequence[Array], size: float) -
     before, after = (scale[~evidence.is_clear & (evidence.period == side)] for side in (0, 1))
     if not (before > 0).any() or not (after > 0).any():
         return False
-    return bool(np.log(after[0] / before[0]) / size < _LEAST_AGREEMENT)
+    seen = np.log(after[0] / before[0]) * np.sign(size)
+    return bool(seen < min(_LEAST_AGREEMENT * abs(size), _BEYOND_ANY_BIAS))
 
 
 def _moves_with_a_low_sun(survey: Survey, time: int, size: float) -> bool:
