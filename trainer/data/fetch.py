@@ -28,7 +28,7 @@ from edge_runtime.feed.open_meteo_api import USUAL_VARIABLES, Api, TryLater, pro
 from edge_runtime.system.file_io import read_bytes, write_atomically
 from trainer.progress import Progress
 from trainer.reading.power import read_power
-from trainer.reading.weather_cache import Request, marked, request_in
+from trainer.reading.providers.cache import Request, marked, request_in
 from trainer.site_file import Site, listed, load_site
 
 _ATTEMPTS = 5

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
+from trainer.onboarding.column.titles import column_name, column_names
 from trainer.onboarding.draft import Draft
 from trainer.onboarding.survey.candidate import Candidate
 from trainer.onboarding.survey.proofs import possible_units, twin_of, units_fitting
 from trainer.onboarding.survey.ranking import Ranking, Standing, standing
 from trainer.onboarding.survey.rows import Devices
-from trainer.onboarding.survey.titles import column_name, column_names
 from trainer.reading.tables.meanings import Meaning
 from trainer.reading.tables.table import Table
 

@@ -10,13 +10,13 @@ from edge_runtime.core.times import DAY
 from edge_runtime.errors import InputError, blame
 from edge_runtime.system.file_io import read_bytes
 from trainer.onboarding import choice, evidence
+from trainer.onboarding.column.titles import column_names, shown_name
 from trainer.onboarding.draft import Draft
 from trainer.onboarding.survey.candidate import Candidate, Flaw
 from trainer.onboarding.survey.measuring import Measured, measure
 from trainer.onboarding.survey.proofs import prove_units
 from trainer.onboarding.survey.ranking import Ranking, rank
 from trainer.onboarding.survey.rows import Devices, find_devices, find_time_columns, value_columns
-from trainer.onboarding.survey.titles import column_names, shown_name
 from trainer.onboarding.trials import drafted_source, read_settling, settle_clock, settle_date_order
 from trainer.reading.paths import MOST_BYTES
 from trainer.reading.power import Power, read_tables

@@ -10,8 +10,8 @@ import numpy as np
 
 from edge_runtime.core.times import DAY, MINUTE
 from edge_runtime.errors import InputError
+from trainer.onboarding.column.behaviour import has_dark_energy
 from trainer.onboarding.draft import Draft
-from trainer.onboarding.survey.behaviour import has_dark_energy
 from trainer.reading.power import Power, power_in
 from trainer.reading.stamps.dates import AmbiguousDates
 from trainer.reading.stamps.spellings import clock_seconds

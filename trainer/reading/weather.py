@@ -20,11 +20,16 @@ from edge_runtime.errors import InputError, blame
 from edge_runtime.system.file_io import read_bytes
 from trainer.reading.history import is_history, read_history
 from trainer.reading.paths import MOST_BYTES, find_files
-from trainer.reading.provider_tables import is_open_meteo, is_solcast, read_open_meteo, read_solcast
+from trainer.reading.providers.cache import request_in
+from trainer.reading.providers.tables import (
+    is_open_meteo,
+    is_solcast,
+    read_open_meteo,
+    read_solcast,
+)
 from trainer.reading.tables.json_cells import is_json
 from trainer.reading.tables.readings import Wanted, read_readings
 from trainer.reading.tables.table import Table, read_table
-from trainer.reading.weather_cache import request_in
 from trainer.site_file import Site, WeatherSource
 
 ARCHIVED = "archive:easier"

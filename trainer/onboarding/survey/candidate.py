@@ -7,7 +7,7 @@ import numpy as np
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.times import HOUR
-from trainer.onboarding.survey.titles import Title
+from trainer.onboarding.column.titles import Title
 from trainer.reading.tables.meanings import Meaning
 from trainer.reading.tables.stated import KILOWATTS, UNITS
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
+from trainer.onboarding.column.titles import Title
 from trainer.onboarding.survey.candidate import Candidate, Flaw, ratio
 from trainer.onboarding.survey.proofs import possible_units
 from trainer.onboarding.survey.sums import added, can_be_added, is_copy
-from trainer.onboarding.survey.titles import Title
 from trainer.reading.tables.meanings import Meaning, words_of
 
 _SAME_SIDE = 1.12  # between the energies of one output, as two kinds of column give it

@@ -11,10 +11,10 @@ from edge_runtime.core.array_types import Floats
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.times import HOUR
 from edge_runtime.errors import InputError
-from trainer.onboarding.survey.behaviour import flaw_in_readings, is_running_total
+from trainer.onboarding.column.behaviour import flaw_in_readings, is_running_total
+from trainer.onboarding.column.titles import is_an_inverter, read_title, shown_name
 from trainer.onboarding.survey.candidate import Candidate, Flaw
 from trainer.onboarding.survey.rows import Devices
-from trainer.onboarding.survey.titles import is_an_inverter, read_title, shown_name
 from trainer.reading.binning import bin_spans
 from trainer.reading.power import Stamping, error_codes, refuse_long_span
 from trainer.reading.spans import counter_spans, interval_spans

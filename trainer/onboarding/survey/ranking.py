@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from trainer.onboarding.survey.behaviour import are_opposed, flows_both_ways, has_dark_energy, is_pv
+from trainer.onboarding.column.behaviour import are_opposed, flows_both_ways, has_dark_energy, is_pv
 from trainer.onboarding.survey.candidate import Candidate, Flaw
 from trainer.onboarding.survey.leftovers import with_leftovers, with_own_use
 from trainer.onboarding.survey.measuring import Measured

@@ -1,0 +1,1 @@
+"""Weather as its providers hand it out."""
