@@ -165,7 +165,8 @@ class Meter(msgspec.Struct):
         step = rules.grid.step
         closed = []
         while self.open is not None and self.open + step <= time:
-            closed.append(self._close(self.open, topics, rules, is_total))
+            interval = self._close(self.open, topics, rules, is_total)
+            closed.append(interval._replace(doubts_earlier_s=self._pop_false_s(self.open)))
             self.open += step
         if closed:
             self.sources = still_in_use(topics, self.sources, time)
@@ -199,6 +200,13 @@ class Meter(msgspec.Struct):
             or (has_code and not is_impossible(power_kw / rules.capacity_kw))
         )
         return Closed(start, power_kw, curtailed, doubtful)
+
+    def _pop_false_s(self, start: int) -> int:
+        """How far before an interval any total has since proved false."""
+        since = min((s.false_since or start for s in self.sources.values()), default=start)
+        for source in self.sources.values():
+            source.false_since = None
+        return min(max(start - since, 0), _LONGEST_CATCH_UP_S)
 
     def _pop_means_kw(self, start: int, rules: Rules, had_gap: bool) -> dict[str, float]:
         """Of the inverters that sent enough. It counts as sparse if they produced, yet none did."""

@@ -13,7 +13,8 @@ _RHYTHM_REACH = 4  # the most by which one wait counts as longer or shorter
 _LATE = 1.75  # rhythms: above any jitter, and below one lost message
 _USUAL_HOLD_S = 15 * MINUTE  # in daylight, no power stays the same for longer by chance
 _SMALL_CHANGE_SHARE = 0.03  # of capacity: a silence that ends with no more hid nothing
-_ERROR_CODE_SHARE = 3  # of capacity, either way, as 65535 W or -9999 is
+_SANE_SHARES = (-0.5, 2)  # of capacity; beyond them lie error codes, as -9999 or 65535 W
+_HOLD_SLACK_S = MINUTE  # a sender whose rhythm is the hold comes a little late at times
 
 # Silence that still tells the power. Shares are of capacity.
 _HABIT_READINGS = 10  # before so many, a sender's habits are unknown
@@ -76,6 +77,10 @@ class Source(msgspec.Struct):
     """Where it last stayed silent at its highest."""
     tick_kwh: float | None = None
     """A total's smallest rise."""
+    rose_at: int | None = None
+    """When a total last rose."""
+    false_since: int | None = None
+    """From when a total has proved false, until the closed intervals are told."""
 
     @property
     def has_readings(self) -> bool:
@@ -132,7 +137,9 @@ class Source(msgspec.Struct):
             return
         is_clipped = may_outlast and heard_until == time and self._was_clipped_until(time, rules)
         held_until = time if is_clipped else min(heard_until, self.time + int(rules.hold_s))
-        if is_clipped or rules.sends_only_changes or self._is_late(time):
+        skips_an_interval = rules.start_of(time) - rules.start_of(self.time) > rules.grid.step
+        is_slow = skips_an_interval and time - held_until <= _HOLD_SLACK_S
+        if is_clipped or rules.sends_only_changes or is_slow or self._is_late(time):
             self.powers |= dict.fromkeys(covering_times(self.time, held_until, rules), self.value)
         if held_until < time and (heard_until < time or self._is_late(time)):
             self.gaps.unknown.append((held_until, time))
@@ -159,9 +166,11 @@ class Source(msgspec.Struct):
         """The dark has no power. Nor has the twilight, if the inverter woke in time."""
         self.powers |= dict.fromkeys(covering_times(self.time, time, rules), 0.0)
         self.value = 0.0
+        sun = sun_heights(self.time, time, rules)
         woke_late = (
             abs(power_kw) > _FIRST_LIGHT_SHARE * rules.capacity_kw
-            or sun_heights(self.time, time, rules).max() > _WAKING_SUN
+            or sun.max() > _WAKING_SUN
+            or sun.max() > max(sun[0], sun[-1])  # it missed a noon, as low as a northern winter's
         )
         if woke_late:
             spans = self.gaps.unknown if has_lapsed else self.gaps.guessed
@@ -186,8 +195,12 @@ class Source(msgspec.Struct):
     def _watch_for_twins(self, time: int, power_kw: float, rules: Rules) -> None:
         earlier_time, earlier_kw = self.earlier
         swing_kw = abs(power_kw - self.value)
+        # Some senders give all fields whenever one changes, so each power comes twice.
+        is_echoed = (power_kw == self.value) != (self.value == earlier_kw)
         ends_pair = (
-            time - self.time <= _PAIR_WITHIN_S and self.time - earlier_time >= _PAIRS_APART_S
+            time - self.time <= _PAIR_WITHIN_S
+            and self.time - earlier_time >= _PAIRS_APART_S
+            and not is_echoed
         )
         zigzags = (
             swing_kw > _LEAST_ZIGZAG_SHARE * rules.capacity_kw
@@ -202,6 +215,7 @@ class Source(msgspec.Struct):
             gap_s = time - self.time
             if gap_s <= 0:
                 return
+            before_fall = self.total_before_fall
             rise_kwh = self._rise_kwh(total_kwh, possible_kwh=rules.capacity_kw * gap_s / HOUR)
             if rise_kwh is None or gap_s >= DAY:
                 self.gaps.unknown.append((self.time, time))
@@ -209,10 +223,33 @@ class Source(msgspec.Struct):
                 self._spread_rise(time, rise_kwh, rules)
                 if self._hides_its_course(time, total_kwh, rise_kwh, rules):
                     self.gaps.guessed += _daylight(self.time, time, rules)
+                has_leapt_back = before_fall is not None and rise_kwh == total_kwh - before_fall
+                if self._catches_up(time, rise_kwh, has_leapt_back, rules):
+                    self.false_since = self.rose_at
+                    self.guessed_until = time
                 if rise_kwh > 0:
                     self.tick_kwh = min(self.tick_kwh or rise_kwh, rise_kwh)
+                    self.rose_at = time
+        else:
+            self.rose_at = time
         self._move_on(time, total_kwh, rules)
         self.count += 1
+
+    def _catches_up(self, time: int, rise_kwh: float, has_leapt_back: bool, rules: Rules) -> bool:
+        """Whether the rise belongs to earlier intervals, in which the total was 0 or frozen."""
+        step = rules.grid.step
+        if self.rose_at is None or time <= rules.start_of(self.rose_at) + step:
+            return False
+        if rise_kwh <= _SMALL_CHANGE_SHARE * rules.capacity_kw * step / HOUR:
+            return False
+        if has_leapt_back:
+            return True
+        largest_kwh = _LARGEST_RISE * rules.capacity_kw * (time - self.time) / HOUR
+        return (
+            time - self.rose_at > _LATE * max(step, _USUAL_HOLD_S)
+            and self.tick_kwh is not None
+            and rise_kwh > max(largest_kwh, _TELLING_TICKS * self.tick_kwh)
+        )
 
     def _hides_its_course(self, time: int, total_kwh: float, rise_kwh: float, rules: Rules) -> bool:
         """Whether totals were lost that would have told one interval from the next."""
@@ -262,8 +299,9 @@ class Source(msgspec.Struct):
 
     def has_error_code(self, end: int, rules: Rules) -> bool:
         """Among the open readings before `end`, where a mean would hide it."""
-        largest_kw = _ERROR_CODE_SHARE * rules.capacity_kw
-        return any(abs(kw) > largest_kw for time, kw in self.powers.items() if time < end)
+        lowest, highest = _SANE_SHARES
+        shares = (kw / rules.capacity_kw for time, kw in self.powers.items() if time < end)
+        return any(not lowest <= share <= highest for share in shares)
 
     def is_guessed(self, start: int, rules: Rules) -> bool:
         """Whether a part of an open interval is estimated or unknown."""

@@ -24,8 +24,8 @@ def at(hour):
     return JUNE + round(hour * HOUR)
 
 
-def rules(hold_s=900):
-    return Rules(Grid(JUNE, HOUR, 0, Place(49, 8.4)), hold_s, 10.0)
+def rules(hold_s=900, step=HOUR):
+    return Rules(Grid(JUNE, step, 0, Place(49, 8.4)), hold_s, 10.0)
 
 
 class Bench:
@@ -190,7 +190,72 @@ def test_hourly_totals(case):
         bench.send(hour, total)
         bench.send(hour, 12345)  # a second total for the same time is ignored
     assert [one.power_kw for one in bench.closed.values()] == pytest.approx(expected)
-    assert not any(one.doubtful for one in bench.closed.values())
+    marked = [hour for hour, one in bench.closed.items() if one.doubtful]
+    assert marked == ([11] if case == "a drop to 0 and a leap back" else [])
+
+
+def quarters(values_by_minute, hold_s=900, is_total=False):
+    """The sound kW by each quarter's first minute, after any marks that came later."""
+    meter = Meter()
+    sound = {}
+    for minute, value in values_by_minute.items():
+        reading = Reading(JUNE + 60 * minute, value)
+        for one in meter.take("a", reading, ["a"], rules(hold_s, step=900), is_total):
+            start = (one.start - JUNE) // 60
+            sound = {
+                t: kw for t, kw in sound.items() if t + 15 <= start - one.doubts_earlier_s / 60
+            }
+            if one.power_kw is not None and not one.doubtful:
+                sound[start] = one.power_kw
+    return sound
+
+
+@pytest.mark.parametrize("meanwhile", [0, 542], ids=["dropped", "frozen"])
+def test_a_total_that_catches_up_marks_the_time_that_it_stood_still(meanwhile):
+    totals = {m: meanwhile if 630 < m < 660 else 500 + 4 * m / 60 for m in range(600, 691)}
+    assert quarters(totals, is_total=True) == pytest.approx(dict.fromkeys([600, 615, 660, 675], 4))
+
+
+@pytest.mark.parametrize(
+    "total",
+    [lambda m: m // 40, lambda m: 8 * (m - m % 5) / 60, lambda m: 4 * (m - min(m - 615, 60)) / 60],
+    ids=["coarse", "polled seldom", "an outage"],
+)
+def test_a_total_may_stand_still_without_a_fault(total):
+    assert len(quarters({m: total(m) for m in range(615, 781)}, is_total=True)) == 11
+
+
+@pytest.mark.parametrize(("kw", "is_sound"), [(-9.999, False), (-1, True), (14, True), (25, False)])
+def test_an_error_code_does_not_hide_in_a_mean(kw, is_sound):
+    powers = {m: kw if m == 620 else 4 + m / 1000 for m in range(600, 646)}
+    assert (615 in quarters(powers)) == is_sound
+
+
+@pytest.mark.parametrize("power_comes_first", [True, False])
+def test_a_state_that_is_sent_again_for_another_field_is_no_second_inverter(power_comes_first):
+    bench = Bench()
+    for minute in range(61):
+        kw = 4 + minute / 100
+        bench.send(10 + minute / 60, kw if power_comes_first else 4 + (minute - 1) / 100)
+        bench.send(10 + minute / 60 + 1 / HOUR, kw)
+    assert not bench.meter.has_twins and not bench.closed[10].doubtful
+
+
+def test_an_hourly_mean_counts_for_each_of_its_quarters():
+    sound = quarters({600: 4, 660: 5, 720: 6}, hold_s=HOUR)
+    assert sound == {m: 4 if m < 660 else 5 for m in range(600, 720, 15)}
+
+
+def test_a_missed_day_of_a_northern_winter_is_no_night():
+    midnight = parse_time("2026-12-10")
+    north = Rules(Grid(midnight, HOUR, 0, Place(57.7, 12)), 900, 10.0)
+    meter = Meter()
+    for minute in range(240, 300, 5):
+        meter.take("a", Reading(midnight + 60 * minute, 0), ["a"], north, False)
+    meter.miss_messages(north)
+    closed = meter.take("a", Reading(midnight + 17 * HOUR, 0), ["a"], north, False)
+    known = {(one.start - midnight) // HOUR for one in closed if one.power_kw is not None}
+    assert known >= {5, 6, 15, 16} and not known & set(range(8, 14))
 
 
 @pytest.mark.parametrize(
