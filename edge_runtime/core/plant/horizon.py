@@ -22,5 +22,7 @@ def _outline(horizon: Horizon) -> tuple[Floats, Floats]:
 
 def sun_seen(horizon: Horizon, sky: Sky) -> Floats:
     """The share of each interval in which the sun is not hidden, shape (intervals,)."""
+    if not horizon:
+        return np.ones(len(sky.dni))
     azimuth, elevation = sky.sun_path
     return (np.maximum(elevation, 0) >= elevation_at(horizon, azimuth)).mean(axis=0)

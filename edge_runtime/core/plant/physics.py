@@ -34,10 +34,13 @@ def plane_irradiance(sky: Sky, normal: Floats, dni: Floats) -> Floats:
     return beam + diffuse + sky.ghi * _ALBEDO * (1 - sky_view)
 
 
-def array_light(sky: Sky, array: Array) -> Floats:
-    """W/m2. A horizon takes the beam and leaves the diffuse light, as in pvlib's far shading."""
+def array_light(sky: Sky, array: Array, seen: Floats) -> Floats:
+    """W/m2, where the sun is seen for that share of each interval.
+
+    A horizon takes the beam and leaves the diffuse light, as in pvlib's far shading.
+    """
     normal = normal_of(array, sky.sun)
-    dni = sky.dni * sun_seen(array.horizon, sky) if array.horizon else sky.dni
+    dni = sky.dni * seen
     light = plane_irradiance(sky, normal, dni)
     if array.bifaciality:
         light += array.bifaciality * plane_irradiance(sky, -normal, dni)
@@ -45,7 +48,7 @@ def array_light(sky: Sky, array: Array) -> Floats:
 
 
 def array_power_kw(sky: Sky, air_c: Floats, array: Array) -> Floats:
-    return _power_kw(array_light(sky, array), air_c, array)
+    return _power_kw(array_light(sky, array, sun_seen(array.horizon, sky)), air_c, array)
 
 
 def _power_kw(light: Floats, air_c: Floats, array: Array) -> Floats:

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.plant.array import Array
+from edge_runtime.core.plant.horizon import sun_seen
 from edge_runtime.core.plant.physics import array_light, specific_power_in
 from edge_runtime.core.plant.sky import clear_ghi, split_light
 from edge_runtime.core.plant.snow import SNOW_STORE, SNOW_VARIABLES
@@ -26,16 +28,16 @@ def with_plant_variables(weather: Weather, arrays: Sequence[Array]) -> Weather:
     air_c = weather.get("temp_air")
     sky = split_light(weather.variables["ghi"], grid)
     clear_day = _kept_clear_day if grid.size <= _MOST_KEPT_ROWS else _clear_day
-    clear, clear_lights = clear_day(grid, tuple(arrays))
+    clear = clear_day(grid, tuple(arrays))
     lights = [
-        np.array([array_light(sky, array), clear_light])
-        for array, clear_light in zip(arrays, clear_lights, strict=True)
+        np.array([array_light(sky, array, seen), clear_light])
+        for array, seen, clear_light in zip(arrays, clear.sun_seen, clear.lights, strict=True)
     ]
     power, clear_power = specific_power_in(lights, air_c, arrays)
     added = {
         POWER: power,
         CLEAR_POWER: clear_power,
-        CLEAR_GHI: clear,
+        CLEAR_GHI: clear.ghi,
         SNOW_ON_PANELS: np.fmax(weather.get(SNOW_STORE), 0.0),
         SNOW_ON_GROUND: np.fmax(100 * weather.get("snow_depth"), 0.0),
         FROST: np.where(np.isnan(air_c), 0.0, np.minimum(np.maximum(air_c / -5, -2), 1)),
@@ -43,11 +45,22 @@ def with_plant_variables(weather: Weather, arrays: Sequence[Array]) -> Weather:
     return weather.with_variables(added)
 
 
-def _clear_day(grid: Grid, arrays: tuple[Array, ...]) -> tuple[Floats, list[Floats]]:
-    """A clear sky's ghi, and the light that it gives each array, all of shape (intervals,)."""
+class _ClearDay(NamedTuple):
+    """What depends on the grid alone. Each series has the shape (intervals,)."""
+
+    ghi: Floats
+    sun_seen: list[Floats]
+    lights: list[Floats]
+    """On each array."""
+
+
+def _clear_day(grid: Grid, arrays: tuple[Array, ...]) -> _ClearDay:
     ghi = clear_ghi(grid)
     sky = split_light(ghi, grid)
-    return ghi, [array_light(sky, array) for array in arrays]
+    seen = [sun_seen(array.horizon, sky) for array in arrays]
+    return _ClearDay(
+        ghi, seen, [array_light(sky, *pair) for pair in zip(arrays, seen, strict=True)]
+    )
 
 
 _kept_clear_day = lru_cache(maxsize=8)(_clear_day)  # a day's updates mostly cover the same span
