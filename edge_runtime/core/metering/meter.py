@@ -157,7 +157,7 @@ class Meter(msgspec.Struct):
         has_unheard = bool(unheard_topics(topics, self.sources))
         if has_unheard and self.open is not None and self.newest - self.open <= rules.grid.step:
             times.append(self.open)
-        return min(times)
+        return min(times, default=self.open or 0)  # the newest reading's source may be gone
 
     def _close_before(
         self, time: int, topics: Sequence[str], rules: Rules, is_total: bool

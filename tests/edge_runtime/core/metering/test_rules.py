@@ -330,6 +330,14 @@ def test_names_count_once_one_returns_and_are_forgotten_after_two_weeks():
     assert list(bench.meter.sources) == ["a#A"]
 
 
+def test_a_late_reading_may_be_the_one_that_shows_the_names():
+    bench = Bench(hold_s=900)
+    bench.send(10.1, 1, name="A")
+    bench.send(10.9, 1, name="B")
+    assert bench.send(10.2, 1, name="A") == []
+    assert list(bench.meter.sources) == ["a#A", "a#B"]
+
+
 def test_the_65th_inverter_is_refused():
     bench = Bench()
     for name in [0, 1, *range(64), 63]:
