@@ -9,7 +9,7 @@ from edge_runtime.settings.device_file import Device
 from edge_runtime.sites.metering.intake import STATE_FILES
 from edge_runtime.sites.site import NOTICE_FILE
 from edge_runtime.storage.site_folders import hand_over_history
-from edge_runtime.storage.store import versions_of
+from edge_runtime.storage.store import discard
 from edge_runtime.system import status_socket
 
 
@@ -32,8 +32,7 @@ def reset_site(device: Device, config: Path, name: str) -> None:
     folder = Path(device.state_dir) / escape(name)
     try:
         for file in files:
-            for version in versions_of(folder / file):
-                version.unlink(missing_ok=True)
+            discard(folder / file)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}; run this with sudo") from None
 

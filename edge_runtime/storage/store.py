@@ -132,6 +132,17 @@ def versions_of(path: Path) -> tuple[Path, Path, Path]:
     return path.with_suffix(".new"), path.with_suffix(".sync"), path
 
 
+def discard(path: Path) -> None:
+    """Leaves a trace, as what was published from the state may still stand. Raises OSError."""
+    for version in versions_of(path):
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            version.replace(path.with_suffix(".reset"))
+
+
+def was_discarded(path: Path) -> bool:
+    return os.path.exists(path.with_suffix(".reset"))
+
+
 def _overwrite(path: str, data: bytes) -> None:
     # Opening with truncation would make ext4 write the file out on every close.
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o644)

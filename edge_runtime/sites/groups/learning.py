@@ -19,7 +19,7 @@ from edge_runtime.core.times import DAY, HOUR
 from edge_runtime.settings.device_file import GroupEntry
 from edge_runtime.sites.site import Site
 from edge_runtime.sites.troubles import Troubles
-from edge_runtime.storage.store import Store
+from edge_runtime.storage.store import Store, was_discarded
 
 STATE_FILES = ("group", "correlation")
 _NOWCASTS_KEPT_S = 2 * DAY  # longer than any reading is waited for
@@ -35,9 +35,10 @@ class Learning:
         evidence, other_complaint = store.load(self._evidence_file, Evidence)
         troubles.set("saved calibration", complaint or other_complaint, lasts_s=DAY)
         self.has_other_members = record is not None and set(record.members) != set(names)
-        self.had_scores = record is not None and record.scoreboard.until is not None
+        was_reset = was_discarded(self._record_file)
+        self.had_scores = was_reset or (record is not None and record.scoreboard.until is not None)
         """A score of it may stand at the broker."""
-        self.record = record or Record(names)
+        self.record = record or Record(names, has_published=was_reset)
         if self.has_other_members:
             self.record = Record(names, self.record.has_published)
         elif self.record.members != names:  # the day's errors are in the old order

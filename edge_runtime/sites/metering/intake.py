@@ -30,7 +30,7 @@ from edge_runtime.sites.metering.clock import MeterClock
 from edge_runtime.sites.metering.problems import clock_problem, readings_problem, silence_problem
 from edge_runtime.sites.metering.repeats import Repeats
 from edge_runtime.sites.troubles import Troubles
-from edge_runtime.storage.store import Store
+from edge_runtime.storage.store import Store, was_discarded
 
 STATE_FILES = ("live", "bands")
 _GONE_AFTER_S = 30 * DAY  # of silence; by then no score is left either
@@ -57,7 +57,7 @@ class Metering:
         """What meter_valid_topic last said."""
         live, complaint = store.load(self._live_file, LiveState)
         troubles.set("saved calibration", complaint, lasts_s=DAY)
-        self.had_meter = live is not None
+        self.had_meter = live is not None or was_discarded(self._live_file)
         """A score of it may stand at the broker."""
         state = (live or LiveState(model.id)).for_wiring(_wiring(entry))
         if entry.curtailment_topic is None:

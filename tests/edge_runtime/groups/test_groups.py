@@ -138,6 +138,17 @@ def test_a_member_that_does_not_load_withdraws_the_sum_until_it_does(start):
     assert len(power(device)) == 48
 
 
+def test_a_reset_without_the_service_leaves_no_old_sum_or_score_standing(start):
+    device = start()
+    live(device, days=1)
+    assert device.published("score", "all") and device.published("forecast", "all")
+    device.stop()
+    reset_site(load_device(device.config), device.config, "all")
+    (device.folder / "barn.onnx").write_bytes(b"damaged")
+    device.start()
+    assert device.published("score", "all") is device.published("forecast", "all") is None
+
+
 def test_members_may_differ_in_step_edges_and_zone(start):
     cards = {"roof": {"step_minutes": 15}, "barn": {"timezone": "Asia/Kolkata"}}
     device = start(cards=cards, group="correlation = 1")

@@ -9,6 +9,8 @@ import pytest
 
 from edge_runtime.model import model_from_bytes
 from edge_runtime.mqtt.causes import Cause
+from edge_runtime.settings.device_file import load_device
+from edge_runtime.sites.upkeep import reset_site
 from edge_runtime.storage.history import read_records
 from tests.support.base import MODEL, SAMPLES, run, until
 from tests.support.direct_line import record
@@ -46,6 +48,16 @@ def test_reset_forgets_the_calibration_and_keeps_the_history(rig, is_running):
         scada.latest("pv/roof/score", b"".__eq__, bytes)
     assert rig.restart().latest(FORECAST)["flags"] == []
     assert (rig.state / "roof/history/00000000.log").read_bytes().startswith(history)
+
+
+def test_a_reset_without_the_service_withdraws_the_score(live):
+    life = live("bare")
+    life.run(12)
+    assert life.published("score")
+    life.stop()
+    reset_site(load_device(life.config), life.config, "roof")
+    life.start()
+    assert life.published("score") is None
 
 
 def test_reset_ends_a_guess_and_a_signal_that_was_never_taken_back(live):
