@@ -60,7 +60,8 @@ def _power_kw(light: Floats, air_c: Floats, array: Array) -> Floats:
 
 def specific_power(sky: Sky, temp_air: Floats, arrays: Sequence[Array]) -> Floats:
     """kW per kW of the modules' rating, before the plant's limit. `temp_air` may have gaps."""
-    return specific_power_in([array_light(sky, array) for array in arrays], temp_air, arrays)
+    lights = [array_light(sky, array, sun_seen(array.horizon, sky)) for array in arrays]
+    return specific_power_in(lights, temp_air, arrays)
 
 
 def specific_power_in(
