@@ -41,6 +41,10 @@ def rename_site(device: Device, config: Path, old_name: str, new_name: str) -> i
     """Returns the number of history files that the new name has got."""
     if status_socket.is_running(config):
         raise InputError(f"{config}: the service is running; stop it first")
+    if is_group(device, new_name):
+        raise InputError(
+            f"{new_name!r} is a group, which has no history, and learns anew by itself"
+        )
     _check_served(device, new_name)
     if old_name in _site_names(device):
         raise InputError(f"{old_name!r} is still in the device file; install its new model first")

@@ -66,6 +66,8 @@ def screen_power(site: Site, power: Power, weather: Weather | None) -> Screening
     )
     screening = _screen(site, rest, weather)
     text = f"struck out by `exclude_spans`: {describe_rows(rows, grid)}"
+    if not np.nan_to_num(rest.power_kw).any():
+        return screening._replace(findings=[Finding("error", f"all the power is {text}")])
     struck_out = Finding("left out", text, grid.starts[rows])
     return screening._replace(findings=[struck_out, *screening.findings])
 

@@ -165,6 +165,10 @@ def _trained_anew(
         lines.append(f"no new model can be made yet: {error}")
         return Challenge(lines)
     card = final.model.card
+    forgets_all = incumbent and incumbent.card.training.days and not card.training.days
+    if incumbent and forgets_all and SPANS not in edits_since(incumbent.card, site):
+        lines.append("no recorded day fits the site file, so the model stays; check the last edit")
+        return Challenge(lines)
     lines.append(f"trained a model with all that is known, on {card.training.days} days")
     lines += warnings_of(card, final.findings)
     ratio = _yield_ratio(incumbent, final.model, data) if incumbent and data else None

@@ -1,6 +1,6 @@
 """Opens and closes a site's intervals as readings arrive. Time comes from the readings."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import msgspec
 
@@ -181,6 +181,10 @@ class Meter(msgspec.Struct):
         guessed = {key for key, source in self.sources.items() if source.is_guessed(start, rules)}
         has_code = not is_total and any(s.has_error_code(end, rules) for s in self.sources.values())
         heard_kw = self._pop_means_kw(start, rules, had_gap=bool(guessed))
+        for key in self._stuck_among(heard_kw, rules):
+            del heard_kw[key]
+            if key not in self.silent:
+                self.sources[key].false_since = self.sources[key].changed_at
         if not heard_kw:
             return Closed(start, None, curtailed)
         power_kw = sum(heard_kw.values())
@@ -188,10 +192,8 @@ class Meter(msgspec.Struct):
         silent_kw = estimate_silent_kw(self.sources, heard_kw, silent)
         if silent_kw > _NEGLIGIBLE_SHARE * rules.capacity_kw:
             self.silent = silent
-            return Closed(start, power_kw + silent_kw, curtailed, doubtful=True)
-        if not silent:
-            self.silent = []
-            learn_shares(self.sources, heard_kw, rules.grid.step)
+            estimate_kw = min(power_kw + silent_kw, max(power_kw, rules.capacity_kw))
+            return Closed(start, estimate_kw, curtailed, doubtful=True)
         doubtful = (
             bool(guessed & heard_kw.keys())
             or start < self.doubted_until
@@ -199,7 +201,16 @@ class Meter(msgspec.Struct):
             # An impossible mean is left to the watch, which names its cause.
             or (has_code and not is_impossible(power_kw / rules.capacity_kw))
         )
+        if not silent:
+            self.silent = []
+            if not doubtful and not is_impossible(power_kw / rules.capacity_kw):
+                learn_shares(self.sources, heard_kw, rules.grid.step)
         return Closed(start, power_kw, curtailed, doubtful)
+
+    def _stuck_among(self, heard: Collection[str], rules: Rules) -> list[str]:
+        """The others' changes hide it in the sum. If all are stuck, the watch names that."""
+        stuck = [key for key in heard if self.sources[key].is_stuck(rules)]
+        return stuck if len(stuck) < len(heard) else []
 
     def _pop_false_s(self, start: int) -> int:
         """How far before an interval any total has since proved false."""

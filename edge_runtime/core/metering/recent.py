@@ -9,7 +9,7 @@ from edge_runtime.core.metering.intervals import Closed, Rules
 from edge_runtime.core.metering.reading import is_impossible
 from edge_runtime.core.times import HOUR
 
-_REMEMBERED_S = 36 * HOUR  # the whole local day, with room to spare
+REMEMBERED_S = 50 * HOUR  # today and yesterday, which are published, with a change of clock
 
 
 def unpack(start: int, packed: bytes, step: int) -> dict[int, float]:
@@ -27,6 +27,6 @@ def pack(earlier_kw: dict[int, float], closed: Sequence[Closed], rules: Rules) -
         if kw is not None and not is_impossible(kw / rules.capacity_kw):
             known_kw[interval.start] = min(max(kw, 0.0), rules.capacity_kw)
     end = closed[-1].start + step
-    first = min((start for start in known_kw if start >= end - _REMEMBERED_S), default=end)
+    first = min((start for start in known_kw if start >= end - REMEMBERED_S), default=end)
     values = [known_kw.get(start, np.nan) for start in range(first, end, step)]
     return first, np.array(values, dtype="<f4").tobytes()

@@ -26,6 +26,7 @@ _WAKING_SUN = 0.2  # the sine of 12 degrees; by then even a grey sky has woken a
 _SAME_PLATEAU = 0.005  # of the power: how exactly a limit returns
 _LEAST_AFTER_PLATEAU = 0.5  # of it; a deeper fall did not happen at the silence's very end
 _LONGEST_PLATEAU_S = 9 * HOUR  # a clear day at the limit of a small inverter
+_STUCK_S = 5 * HOUR  # a coarse meter repeats itself for a while around noon
 _PLATEAU_OF_HIGHEST = 0.97  # the limit wavers a little
 _LOWEST_PLATEAU_SHARE = 0.3  # a lower peak is a dull day's, not a limit
 _HIGHEST_FADING = 0.9999  # per reading, so that one spike does not hide the limit for good
@@ -81,6 +82,8 @@ class Source(msgspec.Struct):
     """When a total last rose."""
     false_since: int | None = None
     """From when a total has proved false, until the closed intervals are told."""
+    changed_at: int = 0
+    """When a power last differed from the one before."""
 
     @property
     def has_readings(self) -> bool:
@@ -89,6 +92,13 @@ class Source(msgspec.Struct):
     @property
     def looks_like_two(self) -> bool:
         return self.twin_score > _TWIN_SUSPICION
+
+    def is_stuck(self, rules: Rules) -> bool:
+        """Whether it has repeated one power for longer than the sky or its own limit would."""
+        if not self.changed_at or self.value <= _ASLEEP_SHARE * rules.capacity_kw:
+            return False
+        is_at_limit = self.value >= _PLATEAU_OF_HIGHEST * self.highest_kw
+        return self.time - self.changed_at > (_LONGEST_PLATEAU_S if is_at_limit else _STUCK_S)
 
     def lapse(self, time: int) -> None:
         """From the time on, the power is unknown until the next reading."""
@@ -122,6 +132,8 @@ class Source(msgspec.Struct):
                 self._watch_for_twins(time, power_kw, rules)
             if self.has_readings and time > self.time:
                 self._bridge_silence(time, power_kw, rules)
+            if power_kw != self.value or not self.changed_at:
+                self.changed_at = time
             self.earlier = (self.time, self.value)
             self._move_on(time, power_kw, rules)
         self.powers[time] = power_kw

@@ -47,10 +47,6 @@ def array_light(sky: Sky, array: Array, seen: Floats) -> Floats:
     return light
 
 
-def array_power_kw(sky: Sky, air_c: Floats, array: Array) -> Floats:
-    return _power_kw(array_light(sky, array, sun_seen(array.horizon, sky)), air_c, array)
-
-
 def _power_kw(light: Floats, air_c: Floats, array: Array) -> Floats:
     cell_c = air_c + _KELVIN_PER_W_M2 * light
     efficiency = (1 + _POWER_PER_KELVIN * (cell_c - _RATED_CELL_C)) * (1 - _OTHER_LOSSES)

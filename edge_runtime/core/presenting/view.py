@@ -14,6 +14,7 @@ from edge_runtime.core.array_types import Floats
 from edge_runtime.core.forecasting.energy import DayEnergy, daily_energy, energy_within, local_days
 from edge_runtime.core.forecasting.forecast import Forecast
 from edge_runtime.core.grid import Grid
+from edge_runtime.core.metering.recent import REMEMBERED_S
 from edge_runtime.core.presenting.payloads import ScorePayload, StatusPayload
 from edge_runtime.core.providers import open_meteo
 from edge_runtime.core.providers.weather_models import SOURCE
@@ -78,12 +79,12 @@ class Publication:
         return daily_energy(timeline)
 
     def made_kwh(self, day: date) -> tuple[float, int] | None:
-        """What the meter has counted on a local day, and until when."""
+        """What the meter has counted on a local day, and until when. None if it is too old."""
         card = self.forecast.card
         zone = time_zone(card.timezone)
         first, end = local_midnight(day, zone), local_midnight(day + timedelta(days=1), zone)
         starts = [start for start in self.measured_kw if first <= start < end]
-        if not starts:
+        if not starts or first < max(self.measured_kw) + card.step - REMEMBERED_S:
             return None
         total_kwh = sum(self.measured_kw[start] for start in starts) * card.step / HOUR
         return round(total_kwh, decimals(card.capacity_kw) - 1), max(starts) + card.step

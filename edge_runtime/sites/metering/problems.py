@@ -64,8 +64,8 @@ def readings_problem(meter: Meter) -> str | None:
         )
     if meter.silent:
         return (
-            f"{', '.join(meter.silent)} is silent while other inverters produce, so its share "
-            "is estimated and nothing is learned; check it, or if it is gone, take it out of "
+            f"{', '.join(meter.silent)} is silent or stuck while other inverters produce, so its "
+            "share is estimated and nothing is learned; check it, or if it is gone, take it out of "
             "meter_topic or run edge-runtime reset"
         )
     if meter.has_twins:

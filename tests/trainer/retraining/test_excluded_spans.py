@@ -54,3 +54,9 @@ def test_a_plant_without_meter_files_can_strike_out_its_devices_history(site_fil
     site_file.write_text(f"{description}[power]\ncolumn = 'power'\n")
     with pytest.raises(InputError, match="lacks `files`"):
         load_site(site_file)
+
+
+def test_a_span_over_all_the_power_is_named_as_the_cause(site_file):
+    exclude(site_file, "[[2000-01-01, 2100-01-01]]")
+    (finding,) = look_over(site_file).findings
+    assert str(finding).startswith("error: all the power is struck out by `exclude_spans`")

@@ -354,11 +354,11 @@ def test_two_productive_intervals_with_too_few_readings_warn(kw, lost, warns):
     assert not bench.meter.is_too_sparse
 
 
-def test_the_recent_record_is_36_hours_of_possible_power():
-    bench = Bench().hours(range(40), a=1)
-    for hour, kw in enumerate([-0.5, 12, 16, 0.5, 0], 40):
+def test_the_recent_record_is_50_hours_of_possible_power():
+    bench = Bench().hours(range(54), a=1)
+    for hour, kw in enumerate([-0.5, 12, 16, 0.5, 0], 54):
         bench.send(hour, kw)
-    expected = dict.fromkeys(range(8, 40), 1) | {40: 0, 41: 10, 43: 0.5}
+    expected = dict.fromkeys(range(8, 54), 1) | {54: 0, 55: 10, 57: 0.5}
     assert bench.meter.recent_kw(HOUR) == {at(hour): kw for hour, kw in expected.items()}
 
 
