@@ -267,3 +267,18 @@ def test_a_device_that_cannot_read_the_format_is_to_be_upgraded(owner, monkeypat
     assert result == "bad input" and "the device needs an upgrade" in said and not owner.warnings()
     assert load_model(owner.line.folder / "pulled/roof/not-pushed.onnx").card.format == 3
     assert owner.retrain()[0] == "pushed"
+
+
+def test_a_mistyped_edit_does_not_cost_the_model_its_days(owner):
+    record_days(owner.history, 0, 20, POWER_KW / 2)
+    assert owner.retrain()[0] == "pushed"
+    owner.edit("capacity_kw = 10", "capacity_kw = 2")
+    result, said = owner.retrain()
+    assert result == "kept" and "above capacity_kw = 2" in said
+
+
+def test_striking_out_the_whole_history_goes_back_to_the_description(owner):
+    record_days(owner.history, 0, 20, POWER_KW / 2)
+    assert owner.retrain()[0] == "pushed"
+    owner.edit("[[arrays]]", "[power]\nexclude_spans = [[2026-04-01, 2026-07-01]]\n[[arrays]]")
+    assert owner.retrain()[0] == "pushed" and owner.line.site.model.card.training.days == 0
