@@ -85,20 +85,30 @@ class _Graph:
     def __call__(self, features: Floats) -> Floats:
         """Shapes follow from the number of rows alone, so each number is checked once."""
         values = {**self._constants, INPUT: features}
-        budget = None if len(features) in self._bounded_rows else _Budget()
         with np.errstate(all="ignore"):
-            for step in self._steps:
-                inputs = [values[name] for name in step.inputs]
-                values[step.output] = budget.run(step, inputs) if budget else step.run(*inputs)
-                for name in step.last_use_of:
-                    del values[name]
-                    if budget:
-                        budget.held.pop(name, None)
+            if len(features) in self._bounded_rows:
+                self._run(values)
+            else:
+                self._run_within(_Budget(), values)
         result = np.asarray(values[OUTPUT])
         if result.shape != (len(features), len(LEVELS)) or result.dtype.kind != "f":
             raise InputError("the graph does not give 99 numbers a row; export the model again")
         self._bounded_rows.add(len(features))
         return result
+
+    def _run(self, values: dict[str, Tensor | None]) -> None:
+        value_of = values.__getitem__
+        for step in self._steps:
+            values[step.output] = step.run(*map(value_of, step.inputs))
+            for name in step.last_use_of:
+                del values[name]
+
+    def _run_within(self, budget: _Budget, values: dict[str, Tensor | None]) -> None:
+        for step in self._steps:
+            values[step.output] = budget.run(step, [values[name] for name in step.inputs])
+            for name in step.last_use_of:
+                del values[name]
+                budget.held.pop(name, None)
 
 
 def _step(node: Node, defined: set[str], constants: Mapping[str, object]) -> _Step:
@@ -107,5 +117,6 @@ def _step(node: Node, defined: set[str], constants: Mapping[str, object]) -> _St
         raise ValueError(f"{node.operator}: its inputs are not yet known, or its output is not new")
     if operator.constant_from and not constants.keys() >= {*node.inputs[operator.constant_from :]}:
         raise ValueError(f"{node.operator}: its shape or indices are not constant")
-    run, cost = partial(operator.run, **node.attributes), partial(operator.cost, **node.attributes)
+    run = partial(operator.run, **node.attributes) if node.attributes else operator.run
+    cost = partial(operator.cost, **node.attributes)
     return _Step(node.operator, run, cost, node.inputs, node.outputs[0], [])

@@ -5,6 +5,7 @@ says what it will cost, before it runs.
 """
 
 import math
+import operator
 from collections.abc import Callable
 from functools import reduce
 from typing import Any, NamedTuple
@@ -116,7 +117,7 @@ def _unary(function: np.ufunc) -> Operator:
 
 OPERATORS = {
     "Abs": _unary(np.abs),
-    "Add": Operator(lambda a, b: a + b),
+    "Add": Operator(operator.add),
     "Cast": Operator(lambda data, *, to: data.astype(TYPES[to], copy=False)),
     "Clip": Operator(_clip),
     "Concat": Operator(
@@ -132,20 +133,20 @@ OPERATORS = {
         1,
     ),
     "Gemm": Operator(_gemm, _product_cost),
-    "Greater": Operator(lambda a, b: a > b),
+    "Greater": Operator(operator.gt),
     "Identity": Operator(lambda data: data),
-    "MatMul": Operator(lambda a, b: a @ b, _product_cost),
+    "MatMul": Operator(operator.matmul, _product_cost),
     "Max": Operator(lambda *inputs: reduce(np.maximum, inputs)),
     "MaxPool": Operator(_running_maximum),
     "Min": Operator(lambda *inputs: reduce(np.minimum, inputs)),
-    "Mul": Operator(lambda a, b: a * b),
+    "Mul": Operator(operator.mul),
     "Neg": _unary(np.negative),
     "Pad": Operator(_pad, _pad_cost, constant_from=1),
     "Relu": Operator(lambda data: np.maximum(data, 0)),
     "Reshape": Operator(_reshape, _as_first, constant_from=1),
     "Sigmoid": Operator(lambda data: np.reciprocal(1 + np.exp(-data))),
     "Sqrt": _unary(np.sqrt),
-    "Sub": Operator(lambda a, b: a - b),
+    "Sub": Operator(operator.sub),
     "Tanh": _unary(np.tanh),
     "Where": Operator(_where),
 }

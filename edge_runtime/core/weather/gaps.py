@@ -22,6 +22,8 @@ def fill_short_gaps(weather: Weather, names: Sequence[str]) -> tuple[Weather, li
     valid = (table >= lowest) & (table <= highest)
     flags = []
     for index in np.flatnonzero(~valid.all(axis=1)).tolist():
+        if names[index] not in weather.variables:
+            continue
         table[index, ~valid[index]] = np.nan
         if _fill(table[index], names[index] in SOLAR, grid):
             flags.append(f"filled:{names[index]}")
