@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_runtime.core.array_types import Ints
+from edge_runtime.core.forecasting.card import Training
 from edge_runtime.core.forecasting.model import Model
 from edge_runtime.core.grid import Grid
 from edge_runtime.core.times import DAY, HOUR, format_time, parse_time
@@ -20,7 +21,13 @@ from trainer.export import warnings_of
 from trainer.learning.metrics import Metrics
 from trainer.retraining.contest import CONFIDENCE, Verdict, as_served, judge
 from trainer.retraining.edits import edits_since, site_checksum
-from trainer.retraining.pull import IN_SERVICE, pulled_folder, pulled_standing, standing_rollback
+from trainer.retraining.pull import (
+    IN_SERVICE,
+    pulled_folder,
+    pulled_rows,
+    pulled_standing,
+    standing_rollback,
+)
 from trainer.retraining.training_data import TrainingData, training_data
 from trainer.site_file import Site, load_site
 from trainer.training.hindcast import predict
@@ -34,7 +41,7 @@ _LEAST_SOUND_S_A_DAY = 2 * HOUR  # of daylight, for a day to count
 _CORRECTION_SETTLES_S = 60 * DAY  # the device's calibration has forgotten what is older
 _FEWEST_NEW_DAYS = _FEWEST_LEARNED_DAYS + _FEWEST_TESTED_DAYS
 _YIELD_SPAN_S = 30 * DAY  # of the newest weather, on which two models' yields are compared
-_MOST_LOST_S = 30 * DAY  # of what the model in service has learned from; an edit may cost no more
+_MOST_LOST_DAYS = 30  # of what the model in service has learned from; an edit may cost no more
 
 
 class Winner(NamedTuple):
@@ -84,7 +91,7 @@ def challenge(site_file: Path, calibrates: bool) -> Challenge:
     else:
         since = rollback.at if rollback else None
         is_better = data is not None and _wins(data, incumbent, since, calibrates, lines)
-        if is_better or _is_due(site, data, incumbent, standing, lines):
+        if is_better or _is_due(site, data, incumbent, folder, lines):
             found = _trained_anew(site, data, incumbent, lines)
             if found.winner:
                 return found
@@ -133,27 +140,50 @@ def _wins(
 
 
 def _is_due(
-    site: Site, data: TrainingData | None, incumbent: Model, standing: Standing, lines: list[str]
+    site: Site, data: TrainingData | None, incumbent: Model, folder: Path, lines: list[str]
 ) -> bool:
     """Whether the model must be replaced although no challenger has won."""
     edits = edits_since(incumbent.card, site)
+    standing = pulled_standing(folder)
     reasons = [f"the site file has another {', '.join(edits)} than the model"] if edits else []
     if standing.warns_of_source and _knows_the_source(data, standing):
         reasons.append(f"the device's weather comes from {standing.weather_source!r}")
     if not reasons:
         return False
     training = incumbent.card.training
-    if training.days and SPANS not in edits:
-        known_from = data.dataset.power.grid.start if data else None
-        if known_from is None or known_from - parse_time(training.start) > _MOST_LOST_S:
-            lines.append(
-                f"{'; '.join(reasons)}, but that cannot reach the device: its model learned from "
-                f"data since {training.start[:10]}, which is not here. Name those files in the "
-                "site file, or export a model and install it by hand"
-            )
-            return False
+    if SPANS not in edits and _would_forget(training, data):
+        lines.append(
+            f"{'; '.join(reasons)}, but that cannot reach the device: its model learned from "
+            f"data since {training.start[:10]}, {_where_it_is(training, folder)}"
+        )
+        return False
     lines.append(f"{'; '.join(reasons)}, so a new model goes there without having to win")
     return True
+
+
+def _would_forget(training: Training, data: TrainingData | None) -> bool:
+    """Whether a model from this data would lack much of what the one in service knows."""
+    if training.days == 0:
+        return False
+    if data is None:
+        return True
+    power = data.dataset.power
+    is_held = ~np.isnan(power.power_kw) & (power.grid.starts < parse_time(training.end))
+    return training.days - len(np.unique(power.grid.solar_days[is_held])) > _MOST_LOST_DAYS
+
+
+def _where_it_is(training: Training, folder: Path) -> str:
+    """The missing data, and the remedy."""
+    starts = [start for rows in pulled_rows(folder, []).values() for start in rows]
+    if starts and min(starts) <= parse_time(training.start):
+        return (
+            "which the site file no longer fits. Undo the edit if it was a mistake. If the plant "
+            "has changed, put the days that do not fit in `exclude_spans`"
+        )
+    return (
+        "which is not here. Name those files in the site file, or export a model and install it "
+        "by hand"
+    )
 
 
 def _trained_anew(
@@ -165,10 +195,6 @@ def _trained_anew(
         lines.append(f"no new model can be made yet: {error}")
         return Challenge(lines)
     card = final.model.card
-    forgets_all = incumbent and incumbent.card.training.days and not card.training.days
-    if incumbent and forgets_all and SPANS not in edits_since(incumbent.card, site):
-        lines.append("no recorded day fits the site file, so the model stays; check the last edit")
-        return Challenge(lines)
     lines.append(f"trained a model with all that is known, on {card.training.days} days")
     lines += warnings_of(card, final.findings)
     ratio = _yield_ratio(incumbent, final.model, data) if incumbent and data else None

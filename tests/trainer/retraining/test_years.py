@@ -275,6 +275,17 @@ def test_a_mistyped_edit_does_not_cost_the_model_its_days(owner):
     owner.edit("capacity_kw = 10", "capacity_kw = 2")
     result, said = owner.retrain()
     assert result == "kept" and "above capacity_kw = 2" in said
+    assert "Undo the edit" in said and "Name those files" not in said
+
+
+def test_an_edit_that_only_the_dull_days_fit_waits_for_their_exclusion(owner):
+    record_days(owner.history, 0, 60, changed(0, 20, lambda kw: kw / 5) / 2)
+    assert owner.retrain()[0] == "pushed"
+    owner.edit("capacity_kw = 10", "capacity_kw = 2")
+    result, said = owner.retrain()
+    assert result == "kept" and "`exclude_spans`" in said
+    owner.edit("[[arrays]]", "[power]\nexclude_spans = [[2026-05-21, 2026-07-01]]\n[[arrays]]")
+    assert owner.retrain()[0] == "pushed" and owner.line.site.model.card.capacity_kw == 2
 
 
 def test_striking_out_the_whole_history_goes_back_to_the_description(owner):
