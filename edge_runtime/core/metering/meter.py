@@ -1,6 +1,6 @@
 """Opens and closes a site's intervals as readings arrive. Time comes from the readings."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import msgspec
 
@@ -175,16 +175,11 @@ class Meter(msgspec.Struct):
 
     def _close(self, start: int, topics: Sequence[str], rules: Rules, is_total: bool) -> Closed:
         end = start + rules.grid.step
-        curtailed = start in self.curtailed or (self.limited and self.limited_since < end)
-        self.curtailed = [later for later in self.curtailed if later > start]
-        self.curtailed_s = self.curtailed_s + rules.grid.step if curtailed else 0
+        curtailed = self._pop_curtailed(start, rules.grid.step)
         guessed = {key for key, source in self.sources.items() if source.is_guessed(start, rules)}
         has_code = not is_total and any(s.has_error_code(end, rules) for s in self.sources.values())
         heard_kw = self._pop_means_kw(start, rules, had_gap=bool(guessed))
-        for key in self._stuck_among(heard_kw, rules):
-            del heard_kw[key]
-            if key not in self.silent:
-                self.sources[key].false_since = self.sources[key].changed_at
+        self._drop_stuck(heard_kw, rules)
         if not heard_kw:
             return Closed(start, None, curtailed)
         power_kw = sum(heard_kw.values())
@@ -194,23 +189,35 @@ class Meter(msgspec.Struct):
             self.silent = silent
             estimate_kw = min(power_kw + silent_kw, max(power_kw, rules.capacity_kw))
             return Closed(start, estimate_kw, curtailed, doubtful=True)
+        # An impossible mean is left to the watch, which names its cause.
+        is_possible = not is_impossible(power_kw / rules.capacity_kw)
         doubtful = (
             bool(guessed & heard_kw.keys())
             or start < self.doubted_until
             or self.has_twins
-            # An impossible mean is left to the watch, which names its cause.
-            or (has_code and not is_impossible(power_kw / rules.capacity_kw))
+            or (has_code and is_possible)
         )
         if not silent:
             self.silent = []
-            if not doubtful and not is_impossible(power_kw / rules.capacity_kw):
+            if is_possible and not doubtful:
                 learn_shares(self.sources, heard_kw, rules.grid.step)
         return Closed(start, power_kw, curtailed, doubtful)
 
-    def _stuck_among(self, heard: Collection[str], rules: Rules) -> list[str]:
-        """The others' changes hide it in the sum. If all are stuck, the watch names that."""
-        stuck = [key for key in heard if self.sources[key].is_stuck(rules)]
-        return stuck if len(stuck) < len(heard) else []
+    def _pop_curtailed(self, start: int, step: int) -> bool:
+        curtailed = start in self.curtailed or (self.limited and self.limited_since < start + step)
+        self.curtailed = [later for later in self.curtailed if later > start]
+        self.curtailed_s = self.curtailed_s + step if curtailed else 0
+        return curtailed
+
+    def _drop_stuck(self, heard_kw: dict[str, float], rules: Rules) -> None:
+        """The others' changes hide one in the sum. If all are stuck, the watch names that."""
+        stuck = [key for key in heard_kw if self.sources[key].is_stuck(rules)]
+        if len(stuck) == len(heard_kw):
+            return
+        for key in stuck:
+            del heard_kw[key]
+            if key not in self.silent:
+                self.sources[key].false_since = self.sources[key].changed_at
 
     def _pop_false_s(self, start: int) -> int:
         """How far before an interval any total has since proved false."""
