@@ -29,8 +29,10 @@ async function main() {
   const value = { value: { dataType: "Double", value: 1 } };
   const write = await session.write({ nodeId: variables[0].nodeId, attributeId: 13, value });
   say({ name: "session", units, write: write.name });
-  for (const { nodeId, browseName } of variables) {
-    const item = await subscription.monitor({ nodeId, attributeId: 13 }, { queueSize: 5 }, ua.TimestampsToReturn.Both);
+  const curve = variables.find(({ browseName }) => browseName.name === "Forecast/P50");
+  const part = { nodeId: curve.nodeId, browseName: { name: "part" }, indexRange: "10:12" };
+  for (const { nodeId, browseName, indexRange } of [...variables, part]) {
+    const item = await subscription.monitor({ nodeId, attributeId: 13, indexRange }, { queueSize: 5 }, ua.TimestampsToReturn.Both);
     item.on("changed", ({ value: { value }, statusCode, sourceTimestamp }) =>
       say({ name: browseName.name, value: ArrayBuffer.isView(value) ? Array.from(value) : value, status: statusCode.name, time: sourceTimestamp }));
   }

@@ -1,10 +1,11 @@
-"""Reads of a part of an array. asyncua ignores the range, and would answer with the whole."""
+"""A part of an array, read or subscribed to. asyncua ignores the range, and gives the whole."""
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
 
 from asyncua import ua
+from asyncua.server.monitored_item_service import MonitoredItemService
 
 Read = Callable[[ua.ReadParameters], list[ua.DataValue]]
 _DIMENSION = re.compile(r"([0-9]{1,10})(?::([0-9]{1,10}))?")
@@ -18,6 +19,18 @@ def with_index_ranges(read: Read) -> Read:
         ]
 
     return read_parts
+
+
+class ItemsWithIndexRanges(MonitoredItemService):  # type: ignore[misc]
+    """A subscriber hears of a change only if it lies within the range."""
+
+    async def datachange_callback(
+        self, handle: int, value: ua.DataValue, error: ua.StatusCode | None = None
+    ) -> None:
+        item = self._monitored_items[self._monitored_datachange[handle]]
+        if not error and (index_range := item.read_value_id.IndexRange):
+            value = _part(value, index_range)
+        await super().datachange_callback(handle, value, error)
 
 
 def _part(whole: ua.DataValue, index_range: str) -> ua.DataValue:

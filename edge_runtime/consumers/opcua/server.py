@@ -10,11 +10,11 @@ from typing import Any
 
 from asyncua import Server, ua
 from asyncua.crypto.permission_rules import User, UserRole
-from asyncua.server import binary_server_asyncio
+from asyncua.server import binary_server_asyncio, internal_subscription
 
 from edge_runtime import __version__
 from edge_runtime.consumers.opcua.credentials import Credentials, read_credentials
-from edge_runtime.consumers.opcua.index_range import with_index_ranges
+from edge_runtime.consumers.opcua.index_range import ItemsWithIndexRanges, with_index_ranges
 from edge_runtime.consumers.opcua.nodes import SiteNodes
 from edge_runtime.core.presenting.view import Board
 from edge_runtime.settings.listeners import OpcUa
@@ -94,6 +94,7 @@ class _Readers:
 def start(settings: OpcUa, board: Board) -> None:
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it logs each client's mistake
     binary_server_asyncio.OPCUAProtocol = _BoundedProtocol
+    internal_subscription.MonitoredItemService = ItemsWithIndexRanges
     credentials = read_credentials(settings)
     with binding("opcua", settings.host, settings.port):
         start_thread(_start(settings, credentials, board))

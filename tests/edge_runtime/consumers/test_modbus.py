@@ -1,9 +1,7 @@
 """Through mbpoll, and raw frames for what it will not send."""
 
-import re
 import socket
 import struct
-import subprocess
 import threading
 
 import numpy as np
@@ -15,22 +13,6 @@ from tests.support.base import REPOSITORY, until
 from tests.support.listeners import feed, grow_stale, start
 from tests.support.rig import ENERGY, FORECAST, counted
 from tests.support.weather import JUNE, edited_model
-
-
-@pytest.fixture
-def mbpoll(tool):
-    def poll(port, address, count=1, kind="4", unit=1, write=()):
-        options = f"-1 -0 -B -p {port} -a {unit} -r {address} -t {kind}" + f" -c {count}" * (
-            not write
-        )
-        done = subprocess.run(
-            [tool("mbpoll"), *options.split(), "127.0.0.1", *write], capture_output=True, text=True
-        )
-        return [
-            float(v) for v in re.findall(r"^\[\d+\]:\s+(\S+)", done.stdout, re.M)
-        ] or done.stderr
-
-    return poll
 
 
 def ask(connection, request, unit=1):

@@ -63,7 +63,7 @@ def test_a_subscriber_sees_absent_then_good_then_stale(rig, connect):
         "kWh",
         "min",
     )
-    until(lambda: set(values) == {"session", *names})
+    until(lambda: set(values) == {"session", "part", *names})
     assert (values["Power/Now/P50"]["status"], values["Power/Now/P50"]["value"]) == (
         "BadNoData",
         None,
@@ -75,6 +75,7 @@ def test_a_subscriber_sees_absent_then_good_then_stale(rig, connect):
     assert values["Power/Now/P90"]["value"] == power_kw[10, 89]
     assert parse_time(values["Power/Now/P90"]["time"]) == pytest.approx(NOW, abs=300)
     np.testing.assert_allclose(values["Forecast/Quantiles"]["value"], power_kw.ravel(), rtol=1e-6)
+    until(lambda: values["part"]["value"] == values["Forecast/P50"]["value"][10:13])
     assert values["Forecast/Start"]["value"][1] == "2026-06-01T01:00:00.000Z"
     grow_stale(rig, scada)
     until(lambda: values["Forecast/P50"]["status"] == "UncertainLastUsableValue")

@@ -1,9 +1,7 @@
 """The life cycle through Mosquitto. Comments give Sparkplug 3.0 ids, without their tck-id-."""
 
-import json
 import re
 import signal
-import subprocess
 import time
 from itertools import groupby
 
@@ -14,33 +12,13 @@ from edge_runtime.consumers.sparkplug.node import Node
 from edge_runtime.consumers.sparkplug.wire import Kind, Metric, encode
 from edge_runtime.core.times import HOUR
 from edge_runtime.settings.device_file import Broker, Sparkplug
-from tests.support.base import REPOSITORY, until
+from tests.support.base import until
 from tests.support.rig import FORECAST, WEATHER, counted, in_state
 from tests.support.weather import JUNE, fresh, message
 
 NBIRTH, NDEATH, NCMD = (f"spBv1.0/solar/{kind}/edge1" for kind in ("NBIRTH", "NDEATH", "NCMD"))
 DBIRTH, DDATA = (f"spBv1.0/solar/{kind}/edge1/roof" for kind in ("DBIRTH", "DDATA"))
 STATE = "spBv1.0/STATE/scada"
-
-
-@pytest.fixture(scope="module")
-def peer(prepared):
-    """pysparkplug, in an environment of its own."""
-    python = prepared("NNQF_SPARKPLUG_ENV") / "bin" / "python"
-    command = [python, "-P", REPOSITORY / "tests/support/sparkplug_decoder.py"]
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as process:
-
-        def ask(question):
-            print(
-                question.hex() if isinstance(question, bytes) else question,
-                file=process.stdin,
-                flush=True,
-            )
-            return json.loads(process.stdout.readline())
-
-        yield ask
 
 
 def start(rig, table="", **options):
