@@ -122,6 +122,7 @@ class Site:
         self._closed_monotonic = time.monotonic()
         for interval in closed:
             self._recorder.power(interval, card.step)
+            self.look_back.take(interval, card.step)
         self._record_weather(closed[-1].start + card.step)
         produced = any(interval.power_kw for interval in closed)
         if produced or self._has_nowcast or self.tracker.correction != old_correction:
@@ -213,7 +214,7 @@ class Site:
     def note_day(self, now: float) -> None:
         if self.publication:
             measured_kw = self.tracker.state.meter.recent_kw(self.model.card.step)
-            self.look_back.note(self.publication, measured_kw, now)
+            self.look_back.note(self.publication, measured_kw, self.look_back.marked, now)
 
     def save(self) -> None:
         self.metering.save()

@@ -1,11 +1,12 @@
 """Keeps a site's or a group's past days up to date, and on disk."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from pathlib import Path
 
+from edge_runtime.core.metering.intervals import Closed
 from edge_runtime.core.presenting.view import Publication
-from edge_runtime.core.reviewing.past_days import Daylight, PastDay, PastDays
+from edge_runtime.core.reviewing.past_days import Daylight, PastDay, PastDays, Span
 from edge_runtime.core.times import HOUR, local_date, local_midnight, time_zone
 from edge_runtime.storage.store import Store
 
@@ -21,14 +22,31 @@ class LookBack:
         self._noted: tuple[date, float, int | None] | None = None
         """The day, the publication's time and the newest reading, which all else follows from."""
 
-    def note(self, publication: Publication, measured_kw: Mapping[int, float], now: float) -> None:
+    @property
+    def marked(self) -> list[Span]:
+        return self._past.marked
+
+    def take(self, closed: Closed, step: int) -> None:
+        if closed.doubts_earlier_s:
+            self._past.mark(closed.start - closed.doubts_earlier_s, closed.start)
+        if closed.curtailed or closed.doubtful:
+            self._past.mark(closed.start, closed.start + step)
+
+    def note(
+        self,
+        publication: Publication,
+        measured_kw: Mapping[int, float],
+        marked: Sequence[Span],
+        now: float,
+    ) -> None:
         """Saves once an hour at most, to spare the card."""
         today = local_date(now, time_zone(publication.forecast.card.timezone))
         news = (today, publication.generated_at, max(measured_kw, default=None))
         if news != self._noted:
             self._foretell(publication, today, now)
             for day in (today - timedelta(days=1), today) if measured_kw else ():
-                self._is_unsaved |= self._past.measure(_daylight(publication, day), measured_kw)
+                light = _daylight(publication, day)
+                self._is_unsaved |= self._past.measure(light, measured_kw, marked)
             self.shown = self._past.before(today)
             self._noted = news
         if self._is_unsaved and self._saved_hour != int(now // HOUR):

@@ -17,7 +17,7 @@ def look_back(
     judged = [past.held for past in days if past.held is not None]
     if judged:
         yield (
-            f"The band held <b>{sum(judged)} of {len(judged)}</b> wholly measured "
+            f"The band held <b>{sum(judged)} of {len(judged)}</b> soundly measured "
             f"{'day' if len(judged) == 1 else 'days'}; in the long run it should hold 8 of 10."
         )
     yield "</p>"
@@ -32,6 +32,8 @@ def _cells(past: PastDay, scale_kwh: float) -> list[str]:
     made = "" if past.made_kwh is None else figure(past.made_kwh, scale_kwh)
     if made and not past.is_whole:
         made = f"<small>in part</small> {made}"
+    elif past.is_marked:
+        made = f"<small>curtailed or doubted</small> {made}"
     elif past.band_kwh and past.made_kwh is not None and not past.held:
         made = f"<small>{'below' if past.made_kwh < past.band_kwh[0] else 'above'}</small> {made}"
     return [f"{past.day:%a %d %b}", *band, made]

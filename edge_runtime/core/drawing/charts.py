@@ -174,11 +174,11 @@ def days_chart(days: Sequence[PastDay], width: int) -> str:
             body += f'<path d="{bar}" fill="{COLOURS[0]}" opacity="{_BAND_OPACITIES[25, 75]}"/>'
             body += f'<path d="{stroke}" stroke="{COLOURS[0]}" stroke-width="1.8"/>'
         if past.made_kwh is not None:
-            style = f'fill="{"#111" if past.is_whole else "#fff"}" stroke="#111"'
+            style = f'fill="{"#111" if past.is_sound else "#fff"}" stroke="#111"'
             body += f'<circle cx="{x:.1f}" cy="{frame.y(past.made_kwh):.1f}" r="3" {style}/>'
     key = {"kWh: median, P10-P90": COLOURS[0]}
     if any(past.made_kwh is not None for past in days):
-        key["made; hollow if in part"] = "#111"
+        key["made; hollow if unsure"] = "#111"
     every = math.ceil((last - first + 1) * _DAY_LABEL_PX / width)
     ticks = {float(day): f"{date.fromordinal(day):%d %b}" for day in range(last, first - 1, -every)}
     return frame.svg("Daily energy", key, ticks, body)

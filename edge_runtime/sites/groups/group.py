@@ -125,7 +125,8 @@ class Group:
 
     def note_day(self, now: float) -> None:
         if self.publication:
-            self.look_back.note(self.publication, self.publication.measured_kw, now)
+            marked = [span for site in self.members for span in site.look_back.marked]
+            self.look_back.note(self.publication, self.publication.measured_kw, marked, now)
 
     def save(self) -> None:
         self.learning.save()

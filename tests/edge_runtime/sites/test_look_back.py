@@ -59,3 +59,30 @@ def test_a_day_with_a_gap_is_marked_and_not_judged(device):
     assert gapped.made_kwh > 0 and gapped.held is None and unread.made_kwh is None
     text = page(view, [view], [])
     assert "<small>in part</small>" in text and "The band held" not in text
+
+
+@pytest.mark.parametrize(
+    ("power_kw", "more"), [(1.0, {"curtailed": True}), (3.21, {})], ids=["curtailed", "stuck"]
+)
+def test_a_day_that_was_curtailed_or_doubted_is_not_judged_nor_is_its_groups(
+    tmp_path, power_kw, more
+):
+    models = {name: edited_model(site=name) for name in ("roof", "barn")}
+    with Portfolio(tmp_path, JUNE, models) as device:
+        device.start()
+        for hour, true_kw in enumerate(simulated(JUNE, 49)[1].tolist()):
+            device.now = max(device.now, start := JUNE + hour * HOUR)
+            for name in models if hour % 24 == 0 else ():
+                device.weather(name, message(start, device.now))
+            reading = {"time": start, "power_kw": true_kw}
+            device.send("meter/barn/power", reading)
+            if 30 <= hour < 41:
+                reading |= {"power_kw": power_kw, **more}
+            device.send("meter/roof/power", reading)
+            device.settle()
+        device.restart(killed=True)
+        device.settle()
+        views = device.service._board.views
+        judged = {n: [past.held is not None for past in views[n].past_days] for n in views}
+        assert judged == {"roof": [True, False], "barn": [True, True], "all": [True, False]}
+        assert "curtailed or doubted" in page(views["roof"], [views["roof"]], [])
