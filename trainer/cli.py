@@ -236,9 +236,11 @@ def init(
         list[str] | None, typer.Argument(help="A meter's export, if any.")
     ] = None,
     output: Annotated[Path, _output("The site file to write.")] = Path("site.toml"),
-    name: str | None = None,
-    timezone: str | None = None,
-    capacity_kw: Annotated[float | None, typer.Option(min=0.001, max=1e9)] = None,
+    name: Annotated[str | None, typer.Option(help="The site's name in MQTT topics.")] = None,
+    timezone: Annotated[str | None, typer.Option(help="Like Europe/Berlin.")] = None,
+    capacity_kw: Annotated[
+        float | None, typer.Option(min=0.001, max=1e9, help="The most that the PV can give.")
+    ] = None,
     unit: Annotated[str | None, typer.Option(help="If the file names none.")] = None,
     choose: Annotated[
         int | None, typer.Option(min=1, help="Another row of the table that init prints.")
@@ -303,7 +305,9 @@ def init(
 @app.command()
 def fetch_weather(
     site_file: SiteFile,
-    base_url: Annotated[str | None, typer.Option(envvar="OPEN_METEO_BASE_URL")] = None,
+    base_url: Annotated[
+        str | None, typer.Option(envvar="OPEN_METEO_BASE_URL", help="Another server.")
+    ] = None,
     api_key_file: Annotated[str | None, typer.Option(help="Or set OPEN_METEO_API_KEY.")] = None,
     timeout: Annotated[float, typer.Option(min=0.1, help="Seconds per request.")] = 60,
     model: Annotated[str | None, typer.Option(help="Weather models, with commas.")] = None,

@@ -171,7 +171,7 @@ def summary(trained: Trained, site: Site, output: Path) -> Iterator[str]:
     if any(finding.text.startswith(FAILED) for finding in trained.findings):
         yield "next: settle the failed test above before you rely on this model"
     else:
-        yield "next: copy it to the device, list it under [[sites]], and start edge-runtime run"
+        yield "next: copy it to the device, list it in [[sites]], and start or reload edge-runtime"
 
 
 def _engines(file: bytes) -> str:

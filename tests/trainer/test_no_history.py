@@ -13,7 +13,7 @@ from edge_runtime.core.scores import pinball
 from edge_runtime.core.times import DAY, parse_time
 from edge_runtime.forecast import forecast_from_json
 from edge_runtime.model import load_model
-from tests.support.base import run
+from tests.support.base import REPOSITORY, run
 from tests.support.replay import replay
 from tests.support.rig import FORECAST, WEATHER, in_state
 from tests.support.weather import JUNE, assert_valid, simulated, today
@@ -58,6 +58,19 @@ def test_the_tutorial_from_a_roof_to_a_live_forecast(rig, open_meteo):
     )
     assert len(scada.latest(FORECAST)["power_kw"]) == hours
     assert scada.latest("pv/roof/energy")["days"][2]["energy_kwh"][49] > 0
+
+
+def test_the_tutorial_s_shaded_roof_has_no_beam_in_december(tmp_path):
+    tutorial = (REPOSITORY / "docs/tutorial.md").read_text().replace("\\\n", "")
+    [command] = re.findall(r"edge-train (init .*--horizon .*)", tutorial)
+    run("edge-train", *command.split(), cwd=tmp_path)
+    export_model(tmp_path / "site.toml", tmp_path / "roof.onnx")
+    model = load_model(tmp_path / "roof.onnx")
+    assert [array.azimuth for array in model.card.arrays] == [90, 270]
+    weather = simulated(JUNE + 182 * DAY, steps=24)[0]
+    weather.variables["ghi"] = clear_ghi(weather.grid)
+    unshaded_kwh = 8 * weather.variables["ghi"].sum() / 1000
+    assert 0 < forecast(model, weather, "ghi").power_kw[:, 49].sum() < unshaded_kwh / 2
 
 
 def test_init_invents_no_size(tmp_path):
