@@ -1,6 +1,7 @@
 """Three sunny days of June at 52 N, 5 E, written as the forms that meter exports come in."""
 
 import json
+import re
 import tomllib
 
 import numpy as np
@@ -30,6 +31,10 @@ def drafted(meter, place=(49, 8.4), unit=None, zone=None):
     if result.refusal:
         raise InputError(result.refusal)
     return site_file, tomllib.loads(result.text), "\n".join(result.questions)
+
+
+def accept_open_lines(site_file):
+    site_file.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", site_file.read_text("utf-8")), "utf-8")
 
 
 def readings(seed=0, minutes=15, days=3):

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from trainer.onboarding.column.titles import column_name, column_names
-from trainer.onboarding.draft import Draft
+from trainer.onboarding.column.titles import column_name, column_names, read_title, shown_name
+from trainer.onboarding.draft import INIT_AGAIN, Draft
 from trainer.onboarding.survey.candidate import Candidate
 from trainer.onboarding.survey.proofs import possible_units, twin_of, units_fitting
 from trainer.onboarding.survey.ranking import Ranking, Standing, standing
@@ -32,7 +32,7 @@ def write_column(
     if rivals:
         listed = (f"{one.name!r}{_SIDES.get(one.meaning, '')}" for one in rivals[:_MOST_NAMED])
         remarks.append(f"other candidates: {', '.join(listed)}")
-    if not is_owners and (question := _question(best, ranking)):
+    if not is_owners and (question := _question(best, ranking) or _further_columns(tables, best)):
         power.open("column", names, "; ".join([question, *remarks]))
     elif remarks:
         power.assumed("column", names, "; ".join(remarks))
@@ -48,12 +48,12 @@ def _question(best: Candidate, ranking: Ranking) -> str | None:
     if best.has_unlike_parts:
         return (
             "these columns are too far apart in size for one unit; write each one's unit into "
-            "its title, as in 'Roof (W)', and run init again"
+            f"its title, as in 'Roof (W)'; then {INIT_AGAIN}"
         )
     if best.leftovers:
         return (
             f"is this the whole plant? {list(best.leftovers[:_MOST_NAMED])} may be more of it; if "
-            "so, export all inverters as power or all as counters, with units, and run init again"
+            f"so, export all inverters as power or all as counters, with units; then {INIT_AGAIN}"
         )
     if best.is_unsure_sum:
         return "are these parts of one plant, to be added up? If not, keep one"
@@ -64,6 +64,25 @@ def _question(best: Candidate, ranking: Ranking) -> str | None:
     alike = [one for one in ranking.usable if standing(one) is Standing.NAMELESS]
     if best in alike and not best.parts and len(alike) > 1:
         return "several columns follow the sun, and no title tells them apart; is it this one?"
+    return None
+
+
+def _further_columns(tables: Sequence[Table], best: Candidate) -> str | None:
+    """The candidates are the first file's, and an inverter may have been added since."""
+    known = {tuple(tables[0].titles(index)) for index in range(tables[0].width)}
+    stems = {read_title(tables[0].titles(index), "", False).stem for index in best.columns}
+    for table in tables[1:]:
+        further = [
+            shown_name(table, index)
+            for index in range(table.width if table.width > tables[0].width else 0)
+            if tuple(table.titles(index)) not in known
+            and read_title(table.titles(index), "", False).stem in stems
+        ]
+        if further:
+            return (
+                f"is this the whole plant? {table.path.name} also has {further[:_MOST_NAMED]}; "
+                f"if that is more of it, {INIT_AGAIN} on only the files that have it"
+            )
     return None
 
 

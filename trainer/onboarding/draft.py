@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, field
 
 CHECK, DECIDE = "CHECK", "TODO"
+INIT_AGAIN = "delete the draft and run init again"  # init overwrites nothing
 
 
 @dataclass

@@ -7,6 +7,7 @@ import numpy as np
 
 from edge_runtime.core.sun import SOLAR_CONSTANT_W_M2
 from edge_runtime.core.times import DAY, HOUR
+from trainer.onboarding.draft import INIT_AGAIN
 from trainer.onboarding.survey.candidate import Candidate, Flaw
 from trainer.onboarding.survey.ranking import Ranking, Standing, standing
 from trainer.reading.power import Power
@@ -50,7 +51,7 @@ def candidate_table(ranking: Ranking, chosen: Candidate | None, power: Power | N
     if hidden := len(ranking.usable) + len(ranking.flawed) - len(rows) + 1:
         lines.append(f"  and {hidden} more")
     if len(ranking.usable) > 1:
-        lines.append("* is in the site file; to take another row, run init with --choose NUMBER")
+        lines.append(f"* is in the draft; for another row, {INIT_AGAIN} with --choose NUMBER")
     return lines
 
 
@@ -60,6 +61,8 @@ def _numbers(one: Candidate) -> str:
 
 
 def _taken_for(one: Candidate) -> str:
+    if one.flaw is Flaw.NO_SUN and _may_be_a_hybrids_output(one):
+        return "not PV: also in the dark, as with a battery behind it"
     if one.flaw:
         return f"not PV: {one.error or one.flaw.value}"
     kind = "counter" if one.is_counter else "power" if one.unit in KILOWATTS else "energy"
@@ -71,6 +74,13 @@ def _taken_for(one: Candidate) -> str:
     if one.has_dark_energy:
         remarks.append("also in the dark")
     return ", ".join(filter(None, remarks))
+
+
+def _may_be_a_hybrids_output(one: Candidate) -> bool:
+    is_output = one.meaning is Meaning.PRODUCTION or (
+        one.meaning is Meaning.UNSAID and bool(one.title.quantity or one.title.names_a_device)
+    )
+    return is_output and one.has_dark_energy
 
 
 def _figures(one: Candidate) -> list[str]:

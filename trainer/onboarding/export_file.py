@@ -18,12 +18,18 @@ from trainer.onboarding.survey.proofs import prove_units
 from trainer.onboarding.survey.ranking import Ranking, rank
 from trainer.onboarding.survey.rows import Devices, find_devices, find_time_columns, value_columns
 from trainer.onboarding.trials import drafted_source, read_settling, settle_clock, settle_date_order
+from trainer.reading.formats import EmptyFile, read_cells
 from trainer.reading.paths import MOST_BYTES
 from trainer.reading.power import Power, read_tables
 from trainer.reading.stamps.dates import AmbiguousDates
-from trainer.reading.tables.cells import SeveralSheets, sheets_with_readings
+from trainer.reading.tables.cells import (
+    ALL_SHEETS,
+    SeveralSheets,
+    are_periods,
+    sheets_with_readings,
+)
 from trainer.reading.tables.stated import zone_in_header
-from trainer.reading.tables.table import EmptyFile, NoStamps, Table, fold, read_cells
+from trainer.reading.tables.table import NoStamps, Table, fold
 from trainer.site_file import Site
 
 # The candidates are compared on the start of the data, which keeps init quick on any export.
@@ -108,12 +114,20 @@ def _read(paths: Sequence[Path], draft: Draft) -> list[Table]:
     try:
         return read_tables(paths, drafted_source(draft), [])
     except SeveralSheets:
-        names = list(sheets_with_readings(read_bytes(paths[0], MOST_BYTES), None))
-        draft.open("sheet", names[0], f"{names} all hold readings; the other lines suit this one")
+        _settle_sheet(paths[0], draft)
     except NoStamps:
         if not _joined_date_parts(paths[0], draft):
             raise
     return read_tables(paths, drafted_source(draft), [])
+
+
+def _settle_sheet(path: Path, draft: Draft) -> None:
+    sheets = sheets_with_readings(read_bytes(path, MOST_BYTES), None)
+    names = list(sheets)
+    if are_periods(sheets.values()):
+        draft.found("sheet", ALL_SHEETS, "Each sheet holds another period.")
+    else:
+        draft.open("sheet", names[0], f"{names} all hold readings; the other lines suit this one")
 
 
 def _joined_date_parts(path: Path, draft: Draft) -> bool:

@@ -25,7 +25,10 @@ from trainer.site_file import Site, Source
 from trainer.soundness.description import zone_doubt
 from trainer.soundness.size import flat_ceiling
 
-_CAPACITY = "the most that the inverters can give, in kW"
+_CAPACITY = (
+    "enter the most that the PV meter can show, in kW, which caps forecasts: the inverters' "
+    "rating, or behind a DC-coupled battery the limit of the solar inputs or the modules' rating"
+)
 
 
 class Given(NamedTuple):
@@ -88,9 +91,7 @@ def _weigh_yield(measured: Power, given: Given, top: Draft, power: Draft) -> str
 def _without_meter(given: Given, folder: Path) -> Drafted:
     top = _draft_place(given, given.name or "roof")
     if given.roof.peak_kw and not given.capacity_kw:
-        top.assumed(
-            "capacity_kw", given.roof.peak_kw, "enter the inverters' rating, which caps forecasts"
-        )
+        top.assumed("capacity_kw", given.roof.peak_kw, _CAPACITY)
     elif not given.capacity_kw:
         top.open("capacity_kw", 10.0, _CAPACITY)
     return _written(
@@ -147,5 +148,5 @@ def _guess_capacity(top: Draft, measured: Power | None) -> None:
     peak_kw = float(min(producing.max(), 2 * np.quantile(producing, 0.99)))  # not a lone spike
     digits = 1 - math.floor(math.log10(peak_kw))
     capacity_kw = max(math.ceil(1.1 * peak_kw * 10**digits) / 10**digits, 0.001)
-    why = f"the file reaches {peak_kw:.4g} kW; enter the inverters' rating, which caps forecasts"
+    why = f"the file reaches {peak_kw:.4g} kW; {_CAPACITY}"
     top.assumed("capacity_kw", round(capacity_kw, 6), why)

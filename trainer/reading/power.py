@@ -17,6 +17,7 @@ from edge_runtime.core.times import DAY, HOUR, MINUTE, format_time
 from edge_runtime.core.weather.series import Weather
 from edge_runtime.errors import InputError, blame
 from trainer.reading.binning import Binned, bin_spans
+from trainer.reading.formats import EmptyFile
 from trainer.reading.history import is_history, read_history, without_false_days
 from trainer.reading.inverters import plant_sum, successions
 from trainer.reading.paths import find_files
@@ -30,7 +31,7 @@ from trainer.reading.tables.stated import (
     unit_in_header,
     zone_in_header,
 )
-from trainer.reading.tables.table import EmptyFile, Table, read_table
+from trainer.reading.tables.table import Table, read_table
 from trainer.site_file import ColumnName, PowerSource, Site, Source, listed
 
 _LONGEST_SPAN = 40 * 366 * DAY

@@ -8,7 +8,7 @@ import pytest
 
 from edge_runtime.core.times import DAY
 from edge_runtime.errors import InputError
-from tests.support.meter_forms import draft
+from tests.support.meter_forms import accept_open_lines, draft
 from tests.support.weather import JUNE, simulated
 from trainer.checks.overview import look_over
 
@@ -88,6 +88,16 @@ EXPORTS = {
     ),
     "an unknown language": table({"Pobór [kW]": HOUSE, "Wytworzona [kW]": KW}),
     "a zone in the header": table({"PV (kW)": KW}, TIMES - pd.Timedelta(hours=1), "Time (UTC+1)"),
+    "a zone in brackets after each stamp": table(
+        {"PV (kW)": KW}, (TIMES + pd.Timedelta(hours=3)).strftime("%F %T (UTC+05:00)")
+    ),
+    "hours as columns": "Generation in kWh\n"
+    + table(KW.reshape(4, 24, 4).mean(axis=2), TIMES[::96].strftime("%F"), "Date")
+    .rename(columns=lambda hour: f"H{hour + 1}")
+    .to_csv(),
+    "a table within a page's tags": f"<html><pre>\n{table({'PV (kW)': KW}).to_csv()}</pre></html>",
+    "Chinese": table({"用电功率(kW)": HOUSE, "上网功率(kW)": 0.7 * KW, "发电功率(kW)": KW}),
+    "a model beside the meter": table({"Modeled power (kW)": 1.2 * KW, "Power (kWatts)": KW}),
     "a date in parts": table(
         {"Month": TIMES.month, "Day": TIMES.day, "Hour": TIMES.hour, "Minute": TIMES.minute},
         TIMES.year,
@@ -110,13 +120,22 @@ def assert_true(site_file, share=1):
     assert not [finding for finding in overview.findings if finding.severity != "left out"]
 
 
-def accept_open_lines(site_file):
-    site_file.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", site_file.read_text()))
-
-
 @pytest.mark.parametrize("name", EXPORTS)
 def test_the_plant_is_found(tmp_path, name):
     assert_true(drafted(tmp_path, {"m.csv": EXPORTS[name]})[0])
+
+
+def test_a_hybrids_owner_is_told_of_the_battery(tmp_path):
+    """The modules give up to 9 kW, and the inverter only what the house takes."""
+    site_file, result = drafted(
+        tmp_path, {"m.csv": table({"AC output (kW)": HOUSE, "PV input power (kW)": KW})}
+    )
+    assert "battery" in next(line for line in result.evidence if "AC output" in line)
+    assert re.search(
+        r"capacity_kw: CHECK.*DC-coupled.*modules' rating", "\n".join(result.questions)
+    )
+    site_file.write_text(re.sub(r"capacity_kw = .*", "capacity_kw = 10", site_file.read_text()))
+    assert_true(site_file)
 
 
 def test_a_file_for_each_inverter(tmp_path):
@@ -175,6 +194,20 @@ def test_sheets_are_an_open_line(tmp_path):
     site_file = draft(tmp_path / "m.xlsx", zone="Europe/Berlin")[0]
     accept_open_lines(site_file)
     assert_true(site_file)
+
+
+def test_a_sheet_for_each_day_is_joined(tmp_path):
+    with pd.ExcelWriter(tmp_path / "m.xlsx") as book:
+        for day, rows in table({"PV (kW)": KW}).groupby(TIMES.date):
+            rows.to_excel(book, sheet_name=str(day))
+    assert_true(draft(tmp_path / "m.xlsx", zone="Europe/Berlin")[0])
+
+
+def test_a_file_that_proves_no_decimal_mark_takes_that_of_the_others(tmp_path):
+    rows = table({"PV (kW)": KW})
+    parts = {"1.csv": rows[:-48], "2.csv": rows[-48:-46], "3.csv": rows[-46:]}
+    texts = {n: part.to_csv(sep=";", decimal=",", float_format="%.3f") for n, part in parts.items()}
+    assert_true(drafted(tmp_path, texts)[0])
 
 
 def test_unknown_stamps_leave_a_draft_that_can_be_completed(tmp_path):

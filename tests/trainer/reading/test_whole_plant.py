@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.support.meter_forms import accept_open_lines
 from tests.trainer.reading.test_choice import (
     EAST,
     HOUSE,
     KW,
+    NOISE,
     TIMES,
     WEST,
-    accept_open_lines,
     assert_true,
     counted,
     drafted,
@@ -50,6 +51,15 @@ CERTAIN = {
         {"P1 (kW)": OLD, "P2 (kW)": WEST, "P3 (kW)": NEW, "P (kW)": KW}
     ),
     "a replacement in rows": long("Device", {"A1": OLD, "A2": WEST, "A3": NEW}, unit="kW").dropna(),
+    "a total by another name": table({"Fronius (kW)": EAST, "Σ (kW)": KW, "Kostal (kW)": WEST}),
+    "a grid meter": table({"PV (kW)": KW, "Netz (kW)": KW - DIRECT, "Load (kW)": DIRECT}),
+    "one inverter's power and counters": table(
+        {
+            "Fronius power (kW)": KW,
+            "Daily yield (kWh)": counted(KW) - counted(KW)[96 * DAYS],
+            "Total yield (kWh)": counted(KW),
+        }
+    ),
     "import in an unknown language": table({"PV (kW)": KW, "Pobór (kW)": HOUSE - DIRECT}),
 }
 OFFERED = {
@@ -57,6 +67,12 @@ OFFERED = {
     "two like buildings": {"House (kW)": 0.51 * KW, "Barn (kW)": 0.49 * KW},
     "three buildings": {"Haus (kW)": 0.6 * EAST, "Stall (kW)": WEST, "Garage (kW)": 0.4 * EAST},
     "names and units differ": {"Solar (kW)": EAST, "Miller (W)": 1000 * WEST},
+    "a balance by its flows": {
+        "Grid to battery (kW)": 0.1 * (HOUSE - DIRECT),
+        "PV to battery (kW)": STORED,
+        "PV to grid (kW)": KW - DIRECT - STORED,
+        "PV to consumers (kW)": DIRECT,
+    },
     "a balance without production": {
         "Direkt verbraucht [Wh]": 250 * DIRECT,
         "Energie in Batterie gespeichert [Wh]": 250 * STORED,
@@ -90,6 +106,34 @@ def test_the_whole_plant_is_offered(tmp_path, name):
 def test_what_cannot_be_added_is_an_open_line(tmp_path, columns, doubt):
     result = drafted(tmp_path, {"m.csv": table(columns)}, unit="W")[1]
     assert any("column: TODO" in question and doubt in question for question in result.questions)
+
+
+@pytest.mark.parametrize("size", [0.9, 0.96, 1.05, 1.11])
+@pytest.mark.parametrize(
+    "titles",
+    [
+        ("Solar production (kW)", "Fronius power (kW)"),
+        ("Fronius power (kW)", "Growatt output power (kW)"),
+        ("PV power (kW)", "Kostal yield (kWh)"),
+        ("Total yield (kWh)", "Kostal energy (kWh)"),
+    ],
+    ids=" and ".join,
+)
+def test_a_second_inverter_of_nearly_the_same_size_is_an_open_line(tmp_path, titles, size):
+    powers_kw = [KW, size * KW * (0.98 + 0.04 * NOISE[3])]
+    columns = {
+        title: counted(kw) if "kWh" in title else kw
+        for title, kw in zip(titles, powers_kw, strict=True)
+    }
+    assert "column: TODO" in "".join(drafted(tmp_path, {"m.csv": table(columns)})[1].questions)
+
+
+def test_two_roofs_of_one_energy_differ_by_their_course(tmp_path):
+    west = WEST * EAST.sum() / WEST.sum()
+    result = drafted(tmp_path, {"m.csv": table({"AC power (kW)": EAST, "Generation (kW)": west})})[
+        1
+    ]
+    assert "column: TODO: are these parts" in "".join(result.questions)
 
 
 @pytest.mark.parametrize("name", ["inv{inverter}_2026-06-1{day}.csv", "export {day}{inverter}.csv"])

@@ -19,9 +19,15 @@ _DEVICE_WORDS = re.compile(
     r"[ad]c[- ]?(?:coupled|gekoppelt)|roof|dach|garage|barn|carport|shed|balcony|balkon|array|"
     r"east|west|north|south|ost|nord|s(?:ü|ue)d|oost|zuid)(?![a-z])"
 )
+_PLAIN_WORDS = re.compile(  # they name neither a quantity nor a device
+    r"av(?:era)?ge?|mean|mittelwerte?|cumul\w*|accumulated|lifetime|current|now|actual|aktuell\w*|"
+    r"instant\w*|real|meter|counter|z(?:ä|ae)hler\w*|reading|value|state|sensor|system|plant|site|"
+    r"anlage|station|watts?|hours?|week\w*|annual|this|of|per|pro|in|out|all|[km]wh?|\w"
+)
 _PHASE = re.compile(
     r"\b(?:phase|phs)(?: ?[abcrst])?\b|\bl(?=[123]\b)|(?<=\bpac)[rst]\b|\b[abcrst]\b"
 )
+_GARBLED = re.compile(r"[\u2018-\u2021\ufffd]")  # all that is left of letters in another code page
 _BARE_UNIT = re.compile(r"\W*[km]?wh?\W*")
 _SERIAL = re.compile(r"\b[a-z]*\d+[a-z]+\d\w*|\b[a-z]{0,3}\d{5,}\w*")
 
@@ -36,6 +42,8 @@ class Title(NamedTuple):
     device_marks: frozenset[str]
     """The numbers and words that say whose reading it is."""
     has_other_words: bool
+    names: frozenset[str]
+    """The words that may be a device's own name, such as its maker's."""
     says_power: bool
     says_energy: bool
 
@@ -55,12 +63,15 @@ def read_title(titles: Sequence[str], device: str, is_tariff: bool) -> Title:
     words = re.findall(r"[^\W\d]+[+-]?(?!\w)", plain)
     whole = " ".join([*pieces, words_of(device)])
     return Title(
-        stem=" ".join(words),
+        stem=" ".join([*words, *_GARBLED.findall(text)]),
         quantity=frozenset(_QUANTITY.findall(" ".join(words))),
         is_numbered=words != re.findall(r"[^\W]+[+-]?(?!\w)", text) or len(telling) < len(pieces),
         names_a_device=bool(device or _DEVICE_WORDS.search(" ".join(pieces))),
         device_marks=frozenset(re.findall(r"\d+", whole) + _DEVICE_WORDS.findall(whole)),
         has_other_words=any(not _QUANTITY.search(word) for word in words),
+        names=frozenset(
+            word for word in words if not (_QUANTITY.search(word) or _PLAIN_WORDS.fullmatch(word))
+        ),
         says_power=bool(re.search(_POWER, text)),
         says_energy=bool(re.search(_ENERGY, text)),
     )

@@ -44,6 +44,8 @@ class Candidate:
     """Each hour's mean reading, or a counter's rise, in the file's unit. Shape (hours,)."""
     step: float = HOUR
     is_inverted: bool = False
+    is_coarse: bool = False
+    """A counter whose ticks are so large that they blur its hours."""
     flaw: Flaw | None = None
     error: str = ""
     has_dark_energy: bool = False

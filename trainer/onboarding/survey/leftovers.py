@@ -6,16 +6,22 @@ from dataclasses import replace
 from itertools import product
 
 from trainer.onboarding.column.titles import Title
-from trainer.onboarding.survey.candidate import Candidate, Flaw, ratio
+from trainer.onboarding.survey.candidate import Candidate, Flaw, misfit, ratio
 from trainer.onboarding.survey.proofs import possible_units
 from trainer.onboarding.survey.sums import added, can_be_added, is_copy
 from trainer.reading.tables.meanings import Meaning, words_of
 
 _SAME_SIDE = 1.12  # between the energies of one output, as two kinds of column give it
+_SAME_SIDE_NAMED = 1.03  # if one title has a name that the other lacks; sampling errs by less
+_TWO_COUNTERS = 1.005  # the same, for a daily and a running total, which differ by rounding
+_OTHER_COURSE = 0.15  # the misfit once scaled; an instant and a mean differ by less
+_DAY_HOURS = 24
+_LEAST_LOSS = 1.01  # DC over AC in the best inverter
 _ACROSS_THE_INVERTER = 1.25  # DC over AC, with clipping or a battery's losses
 _EXTREMES = {"max", "min", "peak"}
 _BATTERY = re.compile(r"batt|akku|\bsoc\b")
-_DIRECT_USE = re.compile(r"dire[ck]t|self|eigenverb|autocons")
+_DIRECT_USE = re.compile(r"dire[ck]t|self|eigenverb|autocons|(?:pv|solar) to (?:cons|load|ho)")
+_FROM_ELSEWHERE = re.compile(r"(?:grid|gen\w*) to|from grid")
 _CHARGE = re.compile(r"gespeichert|\b(?:to|in|into) batt|(?<!dis)charg|(?<!ent)lad(?:e|ung)")
 
 
@@ -76,7 +82,10 @@ def _is_titled_as_another(title: Title, chosen: Title) -> bool:
 
 def _is_hybrid_output(one: Candidate, strings: Candidate) -> bool:
     """It lacks what went into the battery."""
-    return not _on_one_side(one, strings) and ratio(one.power_kw, strings.power_kw) < 1
+    is_unnamed = one.title.names <= strings.title.names
+    return (
+        is_unnamed and not _on_one_side(one, strings) and ratio(one.power_kw, strings.power_kw) < 1
+    )
 
 
 def _on_one_side(one: Candidate, other: Candidate) -> bool:
@@ -84,26 +93,62 @@ def _on_one_side(one: Candidate, other: Candidate) -> bool:
 
 
 def _is_same(one: Candidate, other: Candidate) -> bool:
-    """Two inverters may give like energies too, so the titles must allow for one quantity."""
+    """Two inverters may give like energies too, so course and titles must agree as well."""
     if is_copy(one, other):
         return True
     if not _on_one_side(one, other):
-        return _have_like_energies(one, other, _ACROSS_THE_INVERTER)
-    if not one.parts and not other.parts:
-        marks, other_marks = one.title.device_marks, other.title.device_marks
-        if marks - other_marks and other_marks - marks:
-            return False
-        if can_be_added(one, other) and one.title.quantity == other.title.quantity:
-            return False
-    return _have_like_energies(one, other, _SAME_SIDE)
+        return _are_two_sides(*((one, other) if one.meaning is Meaning.DC else (other, one)))
+    if _are_titled_apart(one, other) or not _have_one_course(one, other):
+        return False
+    if one.title.names == other.title.names:
+        factor = _SAME_SIDE
+    elif can_be_added(one, other) and not (one.parts or other.parts):
+        factor = _TWO_COUNTERS
+    else:
+        factor = _SAME_SIDE_NAMED
+    return _energy_is_within(one, other, 1 / factor, factor)
 
 
-def _have_like_energies(one: Candidate, other: Candidate, factor: float) -> bool:
-    """Under any unit, where none is known."""
+def _are_two_sides(strings: Candidate, output: Candidate) -> bool:
+    is_named = bool(output.title.names - strings.title.names)
+    if is_named and not _have_one_course(strings, output):
+        return False
+    least = _LEAST_LOSS if is_named else 1 / _ACROSS_THE_INVERTER
+    return _energy_is_within(strings, output, least, _ACROSS_THE_INVERTER)
+
+
+def _are_titled_apart(one: Candidate, other: Candidate) -> bool:
+    if one.parts or other.parts:
+        return False
+    title, other_title = one.title, other.title
+    if _each_has_its_own(title.device_marks, other_title.device_marks):
+        return True
+    return can_be_added(one, other) and (
+        title.quantity == other_title.quantity
+        or _each_has_its_own(title.names, other_title.names)
+        or (title.names != other_title.names and not one.is_counter)
+    )
+
+
+def _each_has_its_own(words: frozenset[str], others: frozenset[str]) -> bool:
+    return bool(words - others and others - words)
+
+
+def _have_one_course(one: Candidate, other: Candidate) -> bool:
+    """An east and a west roof have not. A coarse counter's course shows only from day to day."""
+    if one.has_dark_energy or other.has_dark_energy:  # a battery bends it
+        return True
+    hours = _DAY_HOURS if one.is_counter or other.is_counter else 1
+    scale = ratio(one.hourly, other.hourly)
+    return scale > 0 and misfit(one.hourly / scale, other.hourly, hours) < _OTHER_COURSE
+
+
+def _energy_is_within(one: Candidate, other: Candidate, low: float, high: float) -> bool:
+    """As a multiple of the other's; under any unit, where none is known."""
     share = ratio(one.hourly, other.hourly)
     units = ([each.unit] if each.unit else possible_units(each) for each in (one, other))
     return any(
-        1 / factor < share * one.kw_per_value(unit) / other.kw_per_value(other_unit) < factor
+        low < share * one.kw_per_value(unit) / other.kw_per_value(other_unit) < high
         for unit, other_unit in product(*units)
     )
 
@@ -114,6 +159,7 @@ def with_own_use(export: Candidate, series: Sequence[Candidate]) -> Candidate:
         one
         for one in series
         if one.flaw in (None, Flaw.NO_SUN) and one.unit and can_be_added(export, one)
+        if not _FROM_ELSEWHERE.search(words_of(one.name))
     ]
     direct = [one for one in flows if _DIRECT_USE.search(words_of(one.name))]
     stored = [one for one in flows if _CHARGE.search(words_of(one.name)) and one not in direct]

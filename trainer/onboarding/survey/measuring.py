@@ -35,6 +35,7 @@ from trainer.site_file import Site, Source
 _MOST_SERIES = 600  # keeps init quick on any file
 _SAMPLE_CELLS = 300
 _UNIT_HINTS = 3  # a unit of power or energy weighs as much as all other hints together
+_COARSE_TICK = 0.1  # of the best hour's energy
 _LONGEST_UNIT = 5  # letters
 _ELECTRIC = re.compile(r"power|energy|leistung|energie|state|value|volume|total")
 _OTHER_UNIT = re.compile(
@@ -147,6 +148,9 @@ def _lay_on_hours(candidate: Candidate, times: Floats, values: Floats, grid: Gri
     candidate.is_inverted = bool(np.nansum(hourly) < 0)
     per_reading = hourly * spans.step / HOUR if is_energy else hourly
     candidate.hourly = -per_reading if candidate.is_inverted else per_reading
+    if candidate.is_counter:
+        tick = spans.energy_kwh.min(initial=np.inf, where=spans.energy_kwh > 0)
+        candidate.is_coarse = bool(tick > _COARSE_TICK * candidate.peak)
 
 
 def _unit_in_cells(table: Table, index: int) -> str | None:

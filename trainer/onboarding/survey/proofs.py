@@ -91,6 +91,7 @@ def _prove_sides(measured: list[Candidate]) -> None:
         if (
             (high.is_counter, high.step) == (low.is_counter, low.step)
             and high.title.quantity != low.title.quantity
+            and high.title.names == low.title.names
             and not _SAYS_AC.search(high.title.stem)
             and _INVERTER_LOSS[0] < loss < _INVERTER_LOSS[1]
             and misfit(high.power_kw / loss, low.power_kw) < _STEADY_LOSS

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from trainer.reading.tables.stated import KILOWATTS, UNITS, unit_named
 _ROUNDING = 0.003  # of the energy, hour by hour; two real inverters differ by more
 _COPY = 0.04  # between a plain title and its only numbered one, as on a single phase
 _LOSSES = 0.1  # between a plain title and the sum of its numbered ones
+_MOST_NAMED_PARTS = 12  # the largest are tried, which keeps init quick
 _MOST_UNLIKE = 100  # between the peaks of two inverters; more is rather W beside kW
 
 
@@ -32,8 +34,11 @@ def with_parts_added(usable: list[Candidate], flawed: list[Candidate]) -> list[C
     wholes = _summed(usable, lambda one: (_kind(one), one.title.stem, one.columns))
     for whole in wholes:
         whole.devices += _idle_devices(whole, flawed)
+    # Where each block repeats the same titles, a block of totals shows only title by title.
+    wholes = _summed(wholes, lambda one: (_kind(one), one.name, frozenset(one.devices)))
     wholes = _summed(wholes, lambda one: (_kind(one), one.title.stem, frozenset(one.devices)))
     wholes = _summed_across_units(wholes)
+    _mark_named_parts(wholes)
     return list(dict.fromkeys([*wholes, *_unsure_sums(wholes), *usable]))
 
 
@@ -171,13 +176,27 @@ def _idle_devices(whole: Candidate, flawed: list[Candidate]) -> tuple[str, ...]:
     )
 
 
+def _mark_named_parts(wholes: list[Candidate]) -> None:
+    """Whatever their titles, two columns that add up to a third in each hour are its parts."""
+    outputs = [one for one in wholes if one.unit and one.meaning >= Meaning.UNSAID]
+    outputs = sorted(outputs, key=lambda one: np.nansum(one.power_kw))[-_MOST_NAMED_PARTS:]
+    for small, large, total in combinations(outputs, 3):
+        if (
+            not total.parts
+            and can_be_added(small, large)
+            and ratio(small.power_kw, total.power_kw) > _COPY
+            and misfit(small.power_kw + large.power_kw, total.power_kw, hours=1) < _ROUNDING
+        ):
+            small.outdone = large.outdone = "a part"
+
+
 def _unsure_sums(wholes: list[Candidate]) -> list[Candidate]:
     """The same quantity under names that may be those of inverters, or of something else."""
     named = [
         one
         for one in wholes
         if one.meaning >= Meaning.DC and one.title.has_other_words and not one.has_dark_energy
-        if one.unit or one.title.quantity
+        if (one.unit or one.title.quantity) and not one.outdone
     ]
     sums = []
     for group in _grouped(

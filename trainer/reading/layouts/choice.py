@@ -5,6 +5,7 @@ from pathlib import Path
 
 from trainer.reading.layouts.days import day_per_column, day_per_row
 from trainer.reading.layouts.nem12 import nem12
+from trainer.reading.layouts.numbered import numbered_intervals
 from trainer.reading.layouts.stamp_cells import day_numbers, ranges
 from trainer.reading.layouts.undated import undated
 from trainer.reading.tables.cells import Cells, Reshape, Row
@@ -22,7 +23,7 @@ def one_stamp_a_row(cells: Cells, path: Path) -> Cells:
     if reshape := ranges(sample):
         cells = _reshaped(cells, reshape)._replace(label="start")
         sample = _sample(cells)
-    elif reshape := day_numbers(sample):
+    elif reshape := day_numbers(sample) or numbered_intervals(sample):
         return _reshaped(cells, reshape)
     if dating := undated(sample, path):
         return _reshaped(cells, dating.reshape)._replace(notes=cells.notes + dating.notes)

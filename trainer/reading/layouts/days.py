@@ -11,6 +11,7 @@ from trainer.reading.tables.cells import Reshape, Row, cell
 _FEWEST_CLOCK_COLUMNS = 20
 _FEWEST_CLOCK_ROWS = 6
 _MOST_PREAMBLE_ROWS = 30
+_HOUR_TITLE = re.compile(r"(?:h|he|hr|hour|hora|stunde) ?(\d\d?)", re.IGNORECASE)
 _DATED_TITLE = re.compile(r"(.*?\d)(?: 00:00:00)?\s*([(\[].*[)\]]|[kM]?Wh?)?")
 
 
@@ -20,9 +21,16 @@ def _minutes(text: str) -> int | None:
     return int(found[1]) * 60 + int(found[2]) if found else None
 
 
+def _numbered_hours(titles: Row) -> dict[int, int]:
+    """The minute at which each column's hour ends, if the titles run from H1 to H24."""
+    found = (_HOUR_TITLE.fullmatch(text.strip()) for text in titles)
+    ends = {index: 60 * int(title[1]) for index, title in enumerate(found) if title}
+    return ends if list(ends.values()) == list(range(60, 1441, 60)) else {}
+
+
 def day_per_row(sample: list[Row]) -> Reshape | None:
     for top, titles in enumerate(sample[:_MOST_PREAMBLE_ROWS]):
-        slots = {
+        slots = _numbered_hours(titles) or {
             i: minutes for i, text in enumerate(titles) if (minutes := _minutes(text)) is not None
         }
         others = [i for i in range(len(titles)) if i not in slots]

@@ -27,7 +27,8 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun|mo|di|mi|do|fr|sa|so)[a-z]
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<h>\d{1,2})(?::(?P<m>\d\d)(?::(?P<s>\d\d)(?P<part>[.,]\d+)?)?|(?=\s*[ap]\.?m))"
     r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?\s*(?:uhr\b|h\b)?\s*"
-    r"(?:[a-z]{2,4}t(?=[+-]\d{4}))?(?:(?P<utc>z\b|utc|gmt)?\s*(?P<offset>[+-]\d{1,2}(?::?\d\d)?(?![\d/.-]))?)"
+    r"(?:[a-z]{2,4}t(?=[+-]\d{4})|(?P<bracket>\()(?=utc|gmt))?(?P<utc>z\b|utc|gmt)?\s*"
+    r"(?P<offset>[+-]\d{1,2}(?::?\d\d)?(?![\d/.-]))?(?(bracket)\))"
     r"\s*(?:\[[\w/+-]+\]|\(?(?P<zone>dst|[a-z]{1,4}[tz])\b\)?)?"
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t _:-]?(\d\d)(\d\d)?(\d\d)?(z|[+-]\d{4})?")

@@ -3,8 +3,9 @@
 import contextlib
 import io
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime, timedelta
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import pyarrow
@@ -17,6 +18,7 @@ Row = Sequence[str]
 Reshape = Callable[[Iterator[Row]], Iterator[Row]]
 MOST_ROWS = 12_000_000
 SAMPLE_ROWS = 2000
+ALL_SHEETS = "*"  # no sheet can have this name
 _MOST_STAMPS_OF_A_COVER = 10  # a cover sheet has a few dates too
 
 
@@ -78,11 +80,25 @@ def parquet_cells(data: bytes) -> Cells:
 
 
 def workbook_cells(data: bytes, sheet: str | None) -> Cells:
-    sheets = sheets_with_readings(data, sheet)
-    if len(sheets) > 1:
+    sheets = sheets_with_readings(data, None if sheet == ALL_SHEETS else sheet)
+    if len(sheets) > 1 and sheet != ALL_SHEETS:
         raise SeveralSheets(f"the sheets {list(sheets)} all hold readings; name one with `sheet`")
-    [chosen] = sheets.values()
-    return Cells(lambda: iter(chosen), dot_is_decimal=True)
+    if len({_titles(rows) for rows in sheets.values()}) > 1:
+        raise InputError(f"the sheets {list(sheets)} differ in their titles; name one with `sheet`")
+    return Cells(lambda: chain.from_iterable(sheets.values()), dot_is_decimal=True)
+
+
+def are_periods(sheets: Collection[Sequence[Row]]) -> bool:
+    """Whether the sheets have the same titles and no stamp in common, as days or months do."""
+    stamps = [{tuple(filter(looks_like_stamp, row)) for row in rows} - {()} for rows in sheets]
+    are_apart = len(set().union(*stamps)) >= sum(map(len, stamps)) - len(sheets)  # but at the seams
+    return are_apart and len(set(map(_titles, sheets))) == 1
+
+
+def _titles(rows: Sequence[Row]) -> tuple[str, ...]:
+    """The last row without a stamp among the first few; readings follow it."""
+    above = [row for row in rows[:_MOST_STAMPS_OF_A_COVER] if not any(map(looks_like_stamp, row))]
+    return tuple(above[-1]) if above else ()
 
 
 def sheets_with_readings(data: bytes, sheet: str | None) -> dict[str, list[list[str]]]:

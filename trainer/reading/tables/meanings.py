@@ -24,21 +24,22 @@ _PATTERNS = {
         r"current\b(?! power)|\bamp|\b[uvi](?:pv|ac|dc)|temp|irrad|strahlung|w/m|\b[gd][hn]i\b|"
         r"forecast|prognos|predict|expect|theoret|estimat|nwp|limit|setpoint|specific|"
         r"\bid\b|serial|\bno\b|curtail|reactive|blind|apparent|schein|\bk?var|freq|price|cost|"
-        r"revenue|co2|period|factor|efficien|self|eigenverb|autocons|\bother\b|status"
+        r"revenue|co2|period|factor|efficien|self|eigenverb|autocons|\bother\b|status|"
+        r"\breact\b|\baprt\b|\bsoll|modell?ed|simul|normali[sz]ed|divert|eigen ?(?:ge|ver)bruik"
     ),
     Meaning.IMPORT: (
         r"consum|consomm|verbrauch|verbruik|\bload|import|bezug|bezogen|offtake|afname|purchas|"
         r"from grid|wh ?in\b|(?<!terug)levering|\b1\.8\.\d|prelie|"
-        r"soutir|odb[eě]r|^gc$|^cl$|\ba\+|\+a\b"
+        r"soutir|odb[eě]r|^gc$|^cl$|\ba\+|\+a\b|to ?user|用电|消費|買電"
     ),
     Meaning.EXPORT: (
-        r"export|ein(?:ge)?speis|feed ?-?in|inject|terug|returned|to grid|\bsold\b|\bsell|"
-        r"\b2\.8\.\d|immess|dod[aá]v|\ba-(?!\w)|(?<!\w)-a\b"
+        r"export|ein(?:ge)?speis|feed ?-?in|inject|terug|returned|to ?grid|\bsold\b|\bsell|"
+        r"\b2\.8\.\d|immess|dod[aá]v|\ba-(?!\w)|(?<!\w)-a\b|上网|売電"
     ),
     Meaning.DC: r"\bdc|\bp?dc\b|dc\d|input power|\bmppt?|string|\b[pe]?pv ?\d(?!\d\d)|\b[pe]pv\b",
     Meaning.PRODUCTION: (
         r"\bpv|solar|produ[ckz]|generat|yield|ertrag|erzeug|opwek|v[yý]rob|tot ?wh? ?out|"
-        r"\b[pe]?ac\d?\b|output|^gg$|photovolt|fotovolt"
+        r"\b[pe]?ac\d?\b|output|^gg$|photovolt|fotovolt|发电|發電|発電"
     ),
 }
 _PATH = re.compile(r"\S*(?:\\\S+){2,}|(?<!\S)(?:/[^\s/]+){2,}")

@@ -119,6 +119,12 @@ def _evidence(numbers: Iterable[str]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
+def shared_decimal_mark(tables: Sequence[Table]) -> str | None:
+    """For a file that proves none, as of one night: the mark on which the others agree."""
+    marks = {_evidence(table.marked_numbers) for table in tables} - {None}
+    return marks.pop() if len(marks) == 1 else None
+
+
 def _decimal_mark(numbers: list[str], table: Table) -> str:
     if mark := _evidence(numbers):
         return mark

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 import pandas as pd
 import pyarrow
@@ -14,7 +15,7 @@ from edge_runtime.errors import InputError, blame
 from trainer.reading.inverters import inverters_of_files
 from trainer.reading.stamps.column import WrittenStamps, is_slight, split_stamps, unix_times
 from trainer.reading.stamps.dates import AmbiguousDates, date_order, declared_order
-from trainer.reading.tables.numbers import AmbiguousNumbers, read_numbers
+from trainer.reading.tables.numbers import AmbiguousNumbers, read_numbers, shared_decimal_mark
 from trainer.reading.tables.stated import unit_column, unit_in_header, unit_named
 from trainer.reading.tables.table import Table, fold
 from trainer.site_file import ColumnName, Source
@@ -82,7 +83,11 @@ def read_readings(
                 order = date_order(part.stamps.days, part.declared_order)
             except AmbiguousDates:
                 order = date_order({day for other in parts for day in other.stamps.days}, None)
-            frames.append(_frame(part, order, source, timezone, wanted, devices, notes))
+            try:
+                frames.append(_frame(part, order, source, timezone, wanted, devices, notes))
+            except AmbiguousNumbers:
+                settled = msgspec.structs.replace(source, decimal=shared_decimal_mark(tables))
+                frames.append(_frame(part, order, settled, timezone, wanted, devices, notes))
         frames[-1]["file"] = np.int32(number)
         notes += (f"{part.table.path.name}: {note}" for note in part.table.cells.notes)
     frame = pd.concat(frames, ignore_index=True)

@@ -13,6 +13,7 @@ _SPELT = {unit.lower(): unit for unit in UNITS} | {
     "watt": "W",
     "watts": "W",
     "kilowatts": "kW",
+    "kwatts": "kW",
     "watthours": "Wh",
 }
 _LEGEND_ENTRY = re.compile(r"(\w+) ?\[([^\]]+)\]")

@@ -17,29 +17,23 @@ from edge_runtime.core.array_types import Ints
 from edge_runtime.core.times import DAY, HOUR
 from edge_runtime.core.weather.stamped import Label
 from edge_runtime.errors import InputError, suggestion
-from edge_runtime.system.file_io import read_bytes
+from trainer.reading.formats import EmptyFile, read_cells
 from trainer.reading.layouts.choice import one_stamp_a_row
-from trainer.reading.layouts.solar_log import is_solar_log, solar_log_cells
-from trainer.reading.paths import MOST_BYTES
 from trainer.reading.stamps.spellings import clock_seconds, is_clock, looks_like_stamp, split_stamp
 from trainer.reading.tables.cells import (
     SAMPLE_ROWS,
     Cells,
     Row,
     cell,
-    parquet_cells,
-    workbook_cells,
 )
-from trainer.reading.tables.delimited import delimited_cells
-from trainer.reading.tables.json_cells import is_json, json_cells
 from trainer.site_file import ColumnName, Source, listed
 
 _BRACKETS = re.compile(r"\s*[(\[].*[)\]]$")
-_BLANK_BYTES = b" \t\r\n\0\xef\xbb\xbf\xff\xfe"  # with those of byte-order marks
 _MOST_BYTES_AT_ONCE = 40_000_000  # of a file whose first rows alone are wanted
 _MOST_SAMPLE_CELLS = 400_000
 _OTHER_CLOCK = re.compile(r"utc|gmt|local|lokal")
 _NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d\s*")
+_MARKED_NUMBER = re.compile(r"-?\d+([.,]|\.\d{3},|,\d{3}\.)\d+")
 _EQUAL_SPANS = 0.7  # the share of rows whose start and end are the usual distance apart
 _LEAST_OF_A_KIND = 0.3  # of a column's cells; the others may be blank, or remarks
 
@@ -58,10 +52,6 @@ class NoStamps(InputError):
     """Only `time` and `time_format` can find the readings."""
 
 
-class EmptyFile(InputError):
-    """It has nothing, or only titles."""
-
-
 @dataclass(frozen=True)
 class Table:
     path: Path
@@ -78,7 +68,7 @@ class Table:
     def marked_numbers(self) -> list[str]:
         """The sample's numbers that have a point or a comma."""
         texts = (text.strip() for row in self.sample for text in row)
-        return list(islice((text for text in texts if re.fullmatch(r"-?\d+[.,]\d+", text)), 5000))
+        return list(islice((text for text in texts if _MARKED_NUMBER.fullmatch(text)), 5000))
 
     @cached_property
     def _title_rows(self) -> list[Row]:
@@ -262,19 +252,6 @@ def read_table(path: Path, source: Source) -> Table:
     first = _first_reading(rows, source)
     sample = [row for row in rows[first:] if any(text.strip() for text in row)]
     return Table(path, cells, rows[:first], sample)
-
-
-def read_cells(path: Path, source: Source) -> Cells:
-    data = read_bytes(path, MOST_BYTES)
-    if not data[:1000].strip(_BLANK_BYTES) and not data.strip(_BLANK_BYTES):
-        raise EmptyFile("the file is empty; export it again")
-    if is_solar_log(data):
-        return solar_log_cells(data)
-    if data.startswith(b"PAR1"):
-        return parquet_cells(data)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return workbook_cells(data, source.sheet)
-    return json_cells(data) if is_json(data) else delimited_cells(data, source.encoding)
 
 
 def _first_reading(rows: list[Row], source: Source) -> int:
