@@ -110,10 +110,7 @@ def write_rows(tables: Sequence[Table], devices: Devices, best: Candidate, power
     title = column_name(tables, devices.column)
     kept = list(best.devices)
     is_all = set(kept) >= set(devices.first_rows) - {""}
-    if isinstance(title, int) and (not is_all or best.is_tariffs):
-        question = f"give column {title} a title in the file, and put it here, to keep these rows"
-        power.open("where", {"TITLE": kept}, question)
-    elif len(devices.first_rows) == 1:
+    if len(devices.first_rows) == 1:
         if isinstance(title, str):
             power.found("where", {title: kept[0]})
     elif not is_all or best.is_tariffs:

@@ -11,7 +11,7 @@ from edge_runtime.errors import InputError, blame
 from edge_runtime.system.file_io import read_bytes
 from trainer.onboarding import choice, evidence
 from trainer.onboarding.column.titles import column_names, shown_name
-from trainer.onboarding.draft import Draft
+from trainer.onboarding.draft import INIT_AGAIN, Draft
 from trainer.onboarding.survey.candidate import Candidate, Flaw
 from trainer.onboarding.survey.measuring import Measured, measure
 from trainer.onboarding.survey.proofs import prove_units
@@ -107,7 +107,10 @@ def draft_power(paths: Sequence[Path], site: Site, draft: Draft, wishes: Wishes)
         outcome.table = _table(ranking, candidate, measured, whole, power)
         return outcome
     outcome.table = evidence.candidate_table(ranking, None, None)
-    return _refused(outcome, errors[0] if errors else f"{first.path}: {_no_pv(ranking)}")
+    reason = errors[0] if errors else f"{first.path}: {_no_pv(ranking)}"
+    if len(tables) > 1:
+        reason += f". If only some of the files hold the production, {INIT_AGAIN} on just those"
+    return _refused(outcome, reason)
 
 
 def _read(paths: Sequence[Path], draft: Draft) -> list[Table]:

@@ -110,6 +110,9 @@ class Table:
         wanted = fold(name)
         if found := next((lookup[wanted] for lookup in self._named if wanted in lookup), None):
             return found
+        # A key of `where` is text in TOML, even if it is the number of an untitled column.
+        if untitled := [i for i in columns if name == str(i + 1) and not self.titles(i)]:
+            return untitled
         words = {i: fold(" ".join(self.titles(i))) for i in columns}
         return [i for i in columns if len(self.titles(i)) > 1 and f" {wanted} " in f" {words[i]} "]
 
