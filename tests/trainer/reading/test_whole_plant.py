@@ -51,6 +51,13 @@ CERTAIN = {
         {"P1 (kW)": OLD, "P2 (kW)": WEST, "P3 (kW)": NEW, "P (kW)": KW}
     ),
     "a replacement in rows": long("Device", {"A1": OLD, "A2": WEST, "A3": NEW}, unit="kW").dropna(),
+    "a total for each string": table(
+        {
+            f"{device} | PV{string} input power (kW)": share * kw
+            for device, kw in {"Inverter 1": EAST, "Inverter 2": WEST, "Plant": KW}.items()
+            for string, share in {1: 0.45, 2: 0.55}.items()
+        }
+    ),
     "a total by another name": table({"Fronius (kW)": EAST, "Σ (kW)": KW, "Kostal (kW)": WEST}),
     "a grid meter": table({"PV (kW)": KW, "Netz (kW)": KW - DIRECT, "Load (kW)": DIRECT}),
     "one inverter's power and counters": table(

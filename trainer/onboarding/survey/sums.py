@@ -114,7 +114,7 @@ def _summed(candidates: list[Candidate], key: Callable[[Candidate], Hashable]) -
         if len(group) == 1 or group[0].meaning <= Meaning.OTHER:
             wholes += group
             continue
-        whole = _total_among(group) or added(group)
+        whole = _total_among(group) or _block_of_totals(group) or added(group)
         for part in group:
             if part is not whole:
                 part.outdone = "a part"
@@ -129,13 +129,25 @@ def _total_among(group: list[Candidate]) -> Candidate | None:
         rest = _hourly_sum(total, others)
         if len(others) > 1 and misfit(rest, total.hourly, hours=1) < _ROUNDING:
             names = {one.name for one in group}
-            patterns = {re.sub(r"\d+", "#", name) for name in names}
-            total.is_unsure_total = len(names) > 1 and len(patterns) == 1
+            total.is_unsure_total = len(names) > 1 and len(set(map(_pattern, group))) == 1
             return total
         stands_out = not total.title.is_numbered and all(one.title.is_numbered for one in others)
         if stands_out and abs(ratio(rest, total.hourly) - 1) < (_LOSSES if others[1:] else _COPY):
             return total
     return None
+
+
+def _block_of_totals(group: list[Candidate]) -> Candidate | None:
+    """The plant may have several totals: one of all first strings, and one of all second."""
+    for block in sorted(_grouped(group, _pattern), key=len):
+        others = [one for one in group if one not in block]
+        if len(others) >= len(block) > 1 and is_copy(total := added(block), added(others)):
+            return total
+    return None
+
+
+def _pattern(one: Candidate) -> str:
+    return re.sub(r"\d+", "#", one.name)
 
 
 def added(group: list[Candidate]) -> Candidate:
