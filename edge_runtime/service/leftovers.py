@@ -52,8 +52,9 @@ class Leftovers:
                 self._save(name)
         self._unsent = sorted(set[str]().union(*self._outdated.values()))
         for name in self._outdated.keys() - roster.served.keys():
-            log.info("%s is no longer served, so its topics are withdrawn", name)
-            if advice := keeping_advice(self._state_dir, name):
+            log.info("%s is not served, so its topics are withdrawn", name)
+            advice = keeping_advice(self._state_dir, name)
+            if advice and not roster.unloaded:  # else it may be the site of such a model
                 log.warning("%s", advice)
                 for new in (site for site in roster.sites.values() if ledgers[site.name] is None):
                     new.troubles.report(advice)

@@ -130,7 +130,7 @@ def describe(report: Report) -> str:
     lines += [f"  ! {problem}" for problem in report.problems]
     width = max((len(site.site) for site in report.sites), default=0)
     for site in report.sites:
-        weather = "no weather yet"
+        weather = "no sum" if site.members else "no weather yet"
         if site.weather_age_s is not None:
             weather = f"weather {site.weather_age_s / 3600:.1f} h old, until {site.valid_until}"
         lines.append(f"{site.site:{width}}  {site.state:8}  {weather}  {' '.join(site.flags)}")

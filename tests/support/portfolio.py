@@ -1,6 +1,12 @@
 """Several sites and their group "all" in the real service, on simulated clocks."""
 
+import numpy as np
+from scipy.stats import norm
+
+from edge_runtime.core.quantiles import LEVELS
+from edge_runtime.core.times import DAY, HOUR
 from tests.support.simulated_device import SimulatedDevice
+from tests.support.weather import message
 
 
 class Portfolio(SimulatedDevice):
@@ -44,3 +50,36 @@ class Portfolio(SimulatedDevice):
 
     def reading(self, name, time, power_kw):
         self.send(f"meter/{name}/power", {"time": time, "power_kw": float(power_kw)})
+
+
+def feed(device, names=None, **options):
+    for name in names or device.names:
+        device.weather(name, message(int(device.now) // DAY * DAY, device.now, **options))
+    device.settle()
+
+
+def power(device, name="all"):
+    return np.array(device.published("forecast", name)["power_kw"])
+
+
+def live(device, days, correlation=0.0, seed=0):
+    """Each reading is drawn from its site's own forecast. Returns the totals and what stood."""
+    random = np.random.default_rng(seed)
+    totals, stood = [], []
+    for _ in range(days):
+        device.now = midnight = -(-int(device.now - 60) // DAY) * DAY
+        feed(device, seed=midnight // DAY)
+        forecasts = [power(device, name) for name in device.names]
+        stood += list(power(device)[:24])
+        for hour in range(24):
+            device.now = max(device.now, midnight + hour * HOUR)
+            noise = random.normal(size=len(forecasts))
+            scores = np.sqrt(correlation) * random.normal() + np.sqrt(1 - correlation) * noise
+            totals.append(0.0)
+            for name, forecast, score in zip(device.names, forecasts, scores, strict=True):
+                kw = np.interp(norm.cdf(score), LEVELS, forecast[hour])
+                device.reading(name, midnight + hour * HOUR, kw)
+                totals[-1] += kw
+            if hour % 6 == 5:
+                device.settle()
+    return np.array(totals), np.array(stood)

@@ -12,7 +12,7 @@ from edge_runtime.consumers.web.tables import FULL_LOAD_HOURS, figure, figures, 
 from edge_runtime.core.drawing.charts import fan_chart
 from edge_runtime.core.presenting.payloads import ScorePayload
 from edge_runtime.core.presenting.scalars import day_energy
-from edge_runtime.core.presenting.view import Publication, View
+from edge_runtime.core.presenting.view import Made, Publication, View
 from edge_runtime.core.quantiles import P50
 from edge_runtime.core.times import DAY, HOUR, local_date, local_midnight, local_time, time_zone
 
@@ -144,10 +144,16 @@ def _energy_rows(view: View, publication: Publication) -> Iterator[list[str]]:
             if not day.energy_kwh.any():  # only its first night
                 continue
             name += ", in part"
-        made = publication.made_kwh(day.date)
         if day.date >= local_date(view.now, zone) or not view.live:
-            made_kwh = figure(made[0], scale_kwh) if made else ""
-            yield [name, *figures(day.energy_kwh, scale_kwh), made_kwh]
+            made = _made_cell(publication.made(day.date), scale_kwh)
+            yield [name, *figures(day.energy_kwh, scale_kwh), made]
+
+
+def _made_cell(made: Made | None, scale_kwh: float) -> str:
+    if made is None:
+        return ""
+    text = figure(made.energy_kwh, scale_kwh)
+    return text if made.is_complete else f"<small>at least</small> {text}"
 
 
 def _members_of(view: View) -> list[str]:

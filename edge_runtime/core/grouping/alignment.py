@@ -73,13 +73,14 @@ def measured_sum(
 ) -> dict[int, float]:
     """kW by the start of the group's intervals, where every member in daylight has a reading.
 
-    Each member gives a grid with its edges and place, and its kW by start. So does `edges`.
+    It ends with the member that was heard least far. Each gives a grid with its edges and place,
+    and its kW by start. Of `edges`, too, only the edges and the place count.
     """
     members = list(members)
     if not all(readings for _, readings in members):
         return {}
     first = int(edges.next_edge(min(min(readings) for _, readings in members))) - edges.step
-    end = max(max(readings) + grid.step for grid, readings in members)
+    end = min(max(readings) + grid.step for grid, readings in members)
     span = Grid(first, edges.step, (end - first) // edges.step, edges.place)
     total_kw = np.zeros(span.size)
     for grid, readings in members:

@@ -45,9 +45,9 @@ class Gathering:
             pairs = list(zip(self._waiting, members, strict=True))
             yield start, [_mean(waiting, start, edges.step, grid) for waiting, grid in pairs]
             for waiting, grid in pairs:
-                for part, _ in parts_of(start, edges.step, grid):
-                    if part + grid.step <= self._taken_until:
-                        waiting.pop(part, None)
+                # Also those on former edges, which would later pass for a clock that was set back.
+                for part in [part for part in waiting if part + grid.step <= self._taken_until]:
+                    del waiting[part]
 
     def _starts(self, edges: Grid, members: Sequence[Grid]) -> list[int]:
         """Of the group's intervals that any waiting outcome touches."""

@@ -21,12 +21,13 @@ def unpack(start: int, packed: bytes, step: int) -> dict[int, float]:
 def pack(earlier_kw: dict[int, float], closed: Sequence[Closed], rules: Rules) -> tuple[int, bytes]:
     """The start and the bytes of a record that ends with the closed intervals."""
     step = rules.grid.step
-    known_kw = earlier_kw.copy()
+    end = closed[-1].start + step
+    # Intervals on other edges, from before the weather moved them, have no place in the record.
+    known_kw = {start: kw for start, kw in earlier_kw.items() if (end - start) % step == 0}
     for interval in closed:
         kw = interval.power_kw
         if kw is not None and not is_impossible(kw / rules.capacity_kw):
             known_kw[interval.start] = min(max(kw, 0.0), rules.capacity_kw)
-    end = closed[-1].start + step
     first = min((start for start in known_kw if start >= end - REMEMBERED_S), default=end)
     values = [known_kw.get(start, np.nan) for start in range(first, end, step)]
     return first, np.array(values, dtype="<f4").tobytes()

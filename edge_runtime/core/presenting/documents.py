@@ -70,8 +70,9 @@ def energy_json(publication: Publication) -> bytes:
 
 def _day(publication: Publication, day: DayEnergy) -> DayPayload:
     payload = DayPayload(str(day.date), day.complete, day.energy_kwh.tolist())
-    if made := publication.made_kwh(day.date):
-        remaining = publication.remaining_kwh(made[1] - 1e-3)
-        payload.measured_kwh, payload.measured_until = made[0], format_time(made[1])
+    if made := publication.made(day.date):
+        remaining = publication.remaining_kwh(made.until - 1e-3)  # midnight ends its own day
+        payload.measured_kwh, payload.measured_until = made.energy_kwh, format_time(made.until)
+        payload.measured_complete = made.is_complete
         payload.remaining_kwh = None if remaining is None else remaining.tolist()
     return payload

@@ -56,6 +56,7 @@ class DayPayload(msgspec.Struct, omit_defaults=True):
     measured_kwh: float | None = None
     measured_until: Time | None = None
     remaining_kwh: Quantiles | None = None
+    measured_complete: bool | None = None
 
 
 class EnergyPayload(_SitePayload, kw_only=True):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from enum import IntEnum
 from functools import cached_property
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from edge_runtime.core.presenting.payloads import ScorePayload, StatusPayload
 from edge_runtime.core.providers import open_meteo
 from edge_runtime.core.providers.weather_models import SOURCE
 from edge_runtime.core.quantiles import decimals
-from edge_runtime.core.reviewing.past_days import PastDay
+from edge_runtime.core.reviewing.past_days import Daylight, PastDay
 from edge_runtime.core.times import HOUR, format_time, local_date, local_midnight, time_zone
 
 
@@ -39,6 +39,13 @@ class Heading(TypedDict):
     valid_until: str
     flags: list[str]
     attribution: str | None
+
+
+class Made(NamedTuple):
+    energy_kwh: float
+    until: int
+    is_complete: bool
+    """Whether all daylight until then has a reading."""
 
 
 @dataclass(frozen=True)
@@ -78,16 +85,24 @@ class Publication:
             timeline = replace(timeline, power_kw=power_kw)
         return daily_energy(timeline)
 
-    def made_kwh(self, day: date) -> tuple[float, int] | None:
-        """What the meter has counted on a local day, and until when. None if it is too old."""
+    def made(self, day: date) -> Made | None:
+        """What the meter has counted on a local day. None if that is nothing, or too old."""
         card = self.forecast.card
         zone = time_zone(card.timezone)
         first, end = local_midnight(day, zone), local_midnight(day + timedelta(days=1), zone)
-        starts = [start for start in self.measured_kw if first <= start < end]
+        starts = [start for start in self.measured_kw if first - card.step < start < end]
         if not starts or first < max(self.measured_kw) + card.step - REMEMBERED_S:
             return None
-        total_kwh = sum(self.measured_kw[start] for start in starts) * card.step / HOUR
-        return round(total_kwh, decimals(card.capacity_kw) - 1), max(starts) + card.step
+        until = min(max(starts) + card.step, end)
+        edges = replace(self.timeline.grid, start=max(starts), size=0)
+        light = Daylight.of(day, first, until, edges)
+        power_kw = light.readings_kw(self.measured_kw)
+        is_read = ~np.isnan(power_kw)
+        is_complete = bool(is_read.all() or (is_read | light.grid.dark).all())
+        if not is_complete and light.grid.dark[is_read].all():
+            return None
+        total_kwh = float(power_kw[is_read] @ light.hours[is_read])
+        return Made(round(total_kwh, decimals(card.capacity_kw) - 1), until, is_complete)
 
     def remaining_kwh(self, since: float) -> Floats | None:
         """The quantiles, shape (99,), from a time to the end of its local day, if all is known."""

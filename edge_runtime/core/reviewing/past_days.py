@@ -71,6 +71,17 @@ class Daylight(NamedTuple):
         """The start of the first interval with light; in the polar night, that of the day."""
         return self.grid.start + self.grid.step * int(self.grid.dark.argmin())
 
+    @property
+    def hours(self) -> Floats:
+        """How much of each interval lies within the day, shape (intervals,)."""
+        starts = self.grid.starts
+        ends = np.minimum(starts + self.grid.step, self.end)
+        return (ends - np.maximum(starts, self.start)) / HOUR
+
+    def readings_kw(self, measured_kw: Mapping[int, float]) -> Floats:
+        """From kW by the interval's start. Shape (intervals,), NaN where there is none."""
+        return np.array([measured_kw.get(start, np.nan) for start in self.grid.starts.tolist()])
+
 
 class PastDays(msgspec.Struct):
     days: list[PastDay] = []
@@ -100,17 +111,16 @@ class PastDays(msgspec.Struct):
     ) -> bool:
         """From kW by the interval's start, unless more of the day was known before."""
         grid = light.grid
-        starts = grid.starts
-        power_kw = np.array([measured_kw.get(start, np.nan) for start in starts.tolist()])
+        power_kw = light.readings_kw(measured_kw)
         is_read = ~np.isnan(power_kw)
-        hours = (np.minimum(starts + grid.step, light.end) - np.maximum(starts, light.start)) / HOUR
+        hours = light.hours
         sun = hours * np.maximum(grid.sun_peak, 0.0)
         share = _share_of(sun, is_read) if sun.any() else 1.0
         known = self._get(light.day)
         if not is_read.any() or share == 0 or share < known.measured_share:
             return False
         made_kwh = float(power_kw[is_read] @ hours[is_read])
-        marked_share = _share_of(sun, _overlap(starts, grid.step, marked))
+        marked_share = _share_of(sun, _overlap(grid.starts, grid.step, marked))
         return self._put(
             PastDay(
                 light.day,

@@ -76,7 +76,8 @@ def _about_members(group: Group) -> list[str]:
     for state, consequence in _CONSEQUENCES.items():
         if names := [name for name, news in group.news.items() if news.state == state]:
             texts.append(consequence.format(_listed(names)))
-    if not texts and group.publication is None and group.burst.wait_s() is None:
+    has_tried = len(group.news) == len(group.members) and group.burst.wait_s() is None
+    if not texts and group.publication is None and has_tried:
         texts.append("there is no sum, as its sites' forecasts share no interval; check their feed")
     return [f"{group.name}: {text}" for text in texts]
 

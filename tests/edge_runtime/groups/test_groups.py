@@ -4,11 +4,9 @@ import json
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from scipy.stats import norm
 
 from edge_runtime.consumers.web.page import page
 from edge_runtime.core.quantiles import LEVELS
@@ -19,62 +17,15 @@ from edge_runtime.sites.groups import group as group_module
 from edge_runtime.sites.groups.learning import Learning
 from edge_runtime.sites.upkeep import reset_site
 from tests.support.base import SAMPLES, run
-from tests.support.portfolio import Portfolio
+from tests.support.portfolio import feed, live, power
 from tests.support.rig import WEATHER
 from tests.support.weather import JUNE, edited_model, fresh, message
 
 BOTH = '[[sites]]\nmodel = "barn.onnx"\n[[groups]]\nname = "all"\nsites = ["roof", "barn"]\n'
 
 
-@pytest.fixture
-def start(tmp_path):
-    with ExitStack() as stack:
-
-        def begin(names=("roof", "barn"), cards=None, **settings):
-            models = {n: edited_model(site=n, **(cards or {}).get(n, {})) for n in names}
-            device = stack.enter_context(Portfolio(tmp_path, JUNE, models))
-            device.configure(**settings)
-            device.start()
-            return device
-
-        yield begin
-
-
-def feed(device, names=None, **options):
-    for name in names or device.names:
-        device.weather(name, message(int(device.now) // DAY * DAY, device.now, **options))
-    device.settle()
-
-
-def power(device, name="all"):
-    return np.array(device.published("forecast", name)["power_kw"])
-
-
 def width(quantiles):
     return (quantiles[:, 89] - quantiles[:, 9]).sum()
-
-
-def live(device, days, correlation=0.0, seed=0):
-    """Each reading is drawn from its site's own forecast. Returns the totals and what stood."""
-    random = np.random.default_rng(seed)
-    totals, stood = [], []
-    for _ in range(days):
-        device.now = midnight = -(-int(device.now - 60) // DAY) * DAY
-        feed(device, seed=midnight // DAY)
-        forecasts = [power(device, name) for name in device.names]
-        stood += list(power(device)[:24])
-        for hour in range(24):
-            device.now = max(device.now, midnight + hour * HOUR)
-            noise = random.normal(size=len(forecasts))
-            scores = np.sqrt(correlation) * random.normal() + np.sqrt(1 - correlation) * noise
-            totals.append(0.0)
-            for name, forecast, score in zip(device.names, forecasts, scores, strict=True):
-                kw = np.interp(norm.cdf(score), LEVELS, forecast[hour])
-                device.reading(name, midnight + hour * HOUR, kw)
-                totals[-1] += kw
-            if hour % 6 == 5:
-                device.settle()
-    return np.array(totals), np.array(stood)
 
 
 def test_a_group_is_one_more_site_to_every_consumer(start):
