@@ -9,6 +9,7 @@ from edge_runtime.core.escaping import escape
 from edge_runtime.core.forecasting.forecast import read_weather
 from edge_runtime.core.forecasting.model import Model
 from edge_runtime.core.forecasting.timeline import issue_time, look_ahead
+from edge_runtime.core.metering.intervals import Closed
 from edge_runtime.core.presenting.payloads import Counts
 from edge_runtime.core.presenting.view import Publication
 from edge_runtime.core.providers.absences import AbsentModels
@@ -124,11 +125,20 @@ class Site:
             self._recorder.power(interval, card.step)
             self.look_back.take(interval, card.step)
         self._record_weather(closed[-1].start + card.step)
-        produced = any(interval.power_kw for interval in closed)
-        if produced or self._has_nowcast or self.tracker.correction != old_correction:
+        is_recalibrated = self.tracker.correction != old_correction
+        if self._tells_of_the_day(closed) or self._has_nowcast or is_recalibrated:
             self._follow_meter(now)
         metering.save_closed(closed[-1])
         return True
+
+    def _tells_of_the_day(self, closed: list[Closed]) -> bool:
+        """A zero is news too, where power was forecast."""
+        for interval in closed:
+            forecast_kw = self.publication.timeline.at(interval.start) if self.publication else None
+            is_due = forecast_kw is not None and forecast_kw[-1] > 0
+            if interval.power_kw or (interval.power_kw == 0 and is_due):
+                return True
+        return False
 
     def take_model(self, model: Model, now: float, may_move: bool = False) -> None:
         """Raises InputError and keeps the old model if the new one cannot take over."""

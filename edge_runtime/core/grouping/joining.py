@@ -35,14 +35,19 @@ _CAPACITY_DECIMALS = 9  # so that 0.1 and 0.2 kW make 0.3
 @dataclass(frozen=True)
 class GroupPublication(Publication):
     whole_days_kwh: Mapping[date, Floats] = field(default_factory=dict)
+    lived_sum: Forecast | None = None
+    """Of the members' timelines, each with its own readings, if any has some."""
+
+    @property
+    def lived(self) -> Forecast:
+        return self.lived_sum or self.timeline
 
     @cached_property
     def days(self) -> list[DayEnergy]:
         """Members may cover different parts of a day, so a part comes from the summed power."""
-        zone = time_zone(self.timeline.card.timezone)
         days = []
         for day in super().days:
-            edges = (local_midnight(day.date + timedelta(days=n), zone) for n in (0, 1))
+            edges = _edges(day.date, self.timeline.card.timezone)
             if day.date in self.whole_days_kwh and (day.complete or self.knows_light(*edges)):
                 days.append(day._replace(energy_kwh=self.whole_days_kwh[day.date]))
             else:
@@ -118,6 +123,9 @@ def sum_publications(
         return None
     newest = [member.forecast for member in members]
     readings = ((member.timeline.grid, member.measured_kw) for member in members)
+    lived_sum = None
+    if any(member.follows_meter and member.measured_kw for member in members):
+        lived_sum = sum_forecasts(card, [member.lived for member in members], draws.of_intervals)
     return GroupPublication(
         timeline.part(_newest_part(timeline, newest), _all_flags(newest)),
         weather_issued_at=min(member.weather_issued_at for member in members),
@@ -127,19 +135,28 @@ def sum_publications(
         follows_meter=all(member.follows_meter for member in members),
         source=next((member.source for member in members if member.attribution), None),
         whole_days_kwh=_whole_days_kwh(card, members, draws.of_days),
+        lived_sum=lived_sum,
     )
 
 
 def _whole_days_kwh(card: Card, members: Sequence[Publication], levels: Ints) -> dict[date, Floats]:
     """The sums of the members' own days, unless their zones put midnight elsewhere."""
-    if any(member.timeline.card.timezone != card.timezone for member in members):
-        return {}
+    zones = {member.timeline.card.timezone for member in members}
     own = [{day.date: day.energy_kwh for day in member.days} for member in members]
-    dates = [day for day in own[0] if all(day in days for days in own)]
+    dates = [
+        day
+        for day in own[0]
+        if all(day in days for days in own) and len({_edges(day, zone) for zone in zones}) == 1
+    ]
     if not dates:
         return {}
     sums_kwh = sum_quantiles([np.array([days[day] for day in dates]) for days in own], levels)
     return dict(zip(dates, sums_kwh.round(decimals(card.capacity_kw) - 1), strict=True))
+
+
+def _edges(day: date, timezone: str) -> tuple[int, int]:
+    zone = time_zone(timezone)
+    return local_midnight(day, zone), local_midnight(day + timedelta(days=1), zone)
 
 
 def _newest_part(timeline: Forecast, newest: Sequence[Forecast]) -> Grid:

@@ -72,18 +72,22 @@ class Publication:
         """Whatever shows a forecast from Open-Meteo's weather must show this too."""
         return open_meteo.CREDIT if (self.source or "").startswith(SOURCE) else None
 
+    @property
+    def lived(self) -> Forecast:
+        """The timeline. With the nowcast on, what the meter counted replaces what was forecast."""
+        timeline = self.timeline
+        if not (self.follows_meter and self.measured_kw):
+            return timeline
+        power_kw = timeline.power_kw.copy()
+        grid = timeline.grid
+        for start, kw in self.measured_kw.items():
+            if grid.start <= start < grid.end:
+                power_kw[grid.row(start)] = kw
+        return replace(timeline, power_kw=power_kw)
+
     @cached_property
     def days(self) -> list[DayEnergy]:
-        """With the nowcast on, what the meter has counted replaces what was forecast."""
-        timeline = self.timeline
-        if self.follows_meter and self.measured_kw:
-            power_kw = timeline.power_kw.copy()
-            grid = timeline.grid
-            for start, kw in self.measured_kw.items():
-                if grid.start <= start < grid.end:
-                    power_kw[grid.row(start)] = kw
-            timeline = replace(timeline, power_kw=power_kw)
-        return daily_energy(timeline)
+        return daily_energy(self.lived)
 
     def made(self, day: date) -> Made | None:
         """What the meter has counted on a local day. None if that is nothing, or too old."""

@@ -34,8 +34,9 @@ class Learning:
         record, complaint = store.load(self._record_file, Record)
         evidence, other_complaint = store.load(self._evidence_file, Evidence)
         troubles.set("saved calibration", complaint or other_complaint, lasts_s=DAY)
-        self.has_other_members = record is not None and set(record.members) != set(names)
-        was_reset = was_discarded(self._record_file)
+        was_a_site = record is None and any(folder.glob("weather*"))
+        self.has_other_members = was_a_site or bool(record and set(record.members) != set(names))
+        was_reset = was_a_site or was_discarded(self._record_file)
         self.had_scores = was_reset or (record is not None and record.scoreboard.until is not None)
         """A score of it may stand at the broker."""
         self.record = record or Record(names, has_published=was_reset)
@@ -91,8 +92,9 @@ class Learning:
 
     def follow_meters(self, card: Card) -> bool:
         """Scores the intervals that have become whole. True if the correlation has changed."""
-        closed_until = [site.tracker.state.meter.open or 0 for site in self._members]
-        if not any(closed_until):
+        meters = (site.tracker.state.meter for site in self._members)
+        closed_until = [meter.open for meter in meters if meter.open]  # no other is waited for
+        if not closed_until:
             return False
         grids = [site.tracker.rules.grid for site in self._members]
         edges = max(grids, key=lambda grid: grid.step)

@@ -70,6 +70,13 @@ def test_each_pair_learns_from_its_own_hours_and_keeps_them_among_other_members(
     assert moved[2] == pytest.approx([0.9, learned[0, 1], 1])
 
 
+def test_sixty_days_count_twice_as_much_as_the_sixty_before():
+    evidence = Evidence(["a", "b"])
+    for pair in [[1.0, -1.0]] * 60 + [[1.0, 1.0]] * 60:
+        evidence.learn_day(np.array([pair] * 12), np.ones((12, 2)), 3600)
+    assert evidence.correlation(uniform(1 / 3, 2))[0, 1] == pytest.approx(1 / 3, abs=0.005)
+
+
 grids = st.builds(
     lambda minute, step, size: Grid(JUNE + 60 * minute, 60 * step, size, HERE),
     st.integers(0, 90),

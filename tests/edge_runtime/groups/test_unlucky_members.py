@@ -5,19 +5,20 @@ import pytest
 from edge_runtime.consumers.web.page import page
 from edge_runtime.core.times import HOUR, format_time
 from edge_runtime.service.refresher import Refresher
+from edge_runtime.sites.groups.status import group_score
 from edge_runtime.system.status_socket import describe
-from tests.support.portfolio import feed, live
-from tests.support.weather import JUNE, message
+from tests.support.portfolio import feed, live, power
+from tests.support.weather import JUNE, edited_model, message
 
 
-def read(device, first, end, names=None):
-    """Three quarters of each median, every half hour."""
+def read(device, first, end, names=None, share=0.75):
+    """A share of each median, every half hour."""
     for time in range(int(first), int(end) + 1, HOUR // 2):
         device.now = max(device.now, time)
         for site in device.group.members:
             quantiles_kw = site.publication.timeline.at(time)
             if site.name in (names or device.names) and quantiles_kw is not None:
-                device.reading(site.name, time, 0.75 * quantiles_kw[49])
+                device.reading(site.name, time, share * quantiles_kw[49])
         device.settle()
 
 
@@ -121,3 +122,72 @@ def test_a_restart_does_not_blame_the_feed(start, monkeypatch):
     monkeypatch.setattr(Refresher, "refresh_due", lambda *_: None)  # as with many sites
     device.restart()
     assert not device.service._report().sites[-1].warnings
+
+
+@pytest.mark.parametrize("zone", ["Europe/Vienna", "Europe/Lisbon"])
+def test_one_members_poor_day_counts_whatever_the_others_zone(start, zone):
+    device = start(cards={"barn": {"timezone": zone}})
+    feed(device)
+    read(device, JUNE, JUNE + 19 * HOUR, ["roof"], share=0.2)
+    roof, barn, total = (day_of(device, n)["energy_kwh"][49] for n in ("roof", "barn", "all"))
+    assert roof < 0.3 * barn and total == pytest.approx(roof + barn, rel=0.03)
+
+
+def test_a_member_that_makes_nothing_does_not_stop_the_count(start):
+    device = start()
+    feed(device)
+    for hour in range(13):
+        device.now = max(device.now, JUNE + hour * HOUR)
+        device.reading("roof", JUNE + hour * HOUR, 0.1 * hour * (hour > 4))
+        device.reading("barn", JUNE + hour * HOUR, 0)
+        device.settle()
+    assert day_of(device, "all")["measured_kwh"] == day_of(device, "roof")["measured_kwh"] > 0
+
+
+def test_a_pair_learns_beside_a_member_without_a_meter_though_restarted_nightly(start):
+    device = start(("roof", "barn", "shed"))
+    send = device.reading
+    device.reading = lambda name, *reading: name == "shed" or send(name, *reading)
+    for day in range(5):
+        live(device, days=1, seed=day)
+        device.restart()
+    assert device.group.learning.correlation[0, 1] < 0.7
+
+
+def test_a_group_withdraws_what_a_site_of_its_name_left(start):
+    device = start(("all", "roof"), members=[])
+    live(device, days=1)
+    assert device.published("forecast", "all") and device.published("score", "all")
+    (device.folder / "barn.onnx").write_bytes(edited_model(site="barn"))
+    device.names = ["roof", "barn"]
+    device.configure()
+    device.restart()
+    device.settle()
+    assert device.published("forecast", "all") is device.published("score", "all") is None
+
+
+def test_one_members_doubt_of_the_clock_makes_the_group_stale_to_consumers(start):
+    device = start()
+    feed(device)
+    device.weather("barn", message(JUNE, JUNE + 20 * HOUR, seed=1))
+    device.settle()
+    assert [view.live for view in device.service._board.in_order()] == [True, False, False]
+
+
+def test_a_group_has_the_oldest_weather_the_shortest_horizon_and_any_drift(start):
+    device = start()
+    live(device, days=1)
+    oldest = device.published("forecast", "roof")["weather_issued_at"]
+    feed(device, ["barn"], seed=1)
+    assert device.published("forecast", "barn")["weather_issued_at"] > oldest
+    assert device.published("forecast", "all")["weather_issued_at"] == oldest
+    text = device.config.read_text()
+    for name, hours in {"roof": 12, "barn": 6}.items():
+        text = text.replace(f'"{name}.onnx"', f'"{name}.onnx"\nhorizon_hours = {hours}')
+    device.config.write_text(text)
+    device.restart()
+    device.settle()
+    assert len(power(device)) == 6
+    assert not group_score(device.group, device.now).drifted
+    device.group.members[1].troubles.set("drift", "the model has drifted")
+    assert group_score(device.group, device.now).drifted
