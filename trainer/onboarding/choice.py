@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from trainer.onboarding.column.titles import column_name, column_names, read_title, shown_name
+from trainer.onboarding.column.titles import column_name, column_names
 from trainer.onboarding.draft import INIT_AGAIN, Draft
 from trainer.onboarding.survey.candidate import Candidate
 from trainer.onboarding.survey.proofs import possible_units, twin_of, units_fitting
 from trainer.onboarding.survey.ranking import Ranking, Standing, standing
 from trainer.onboarding.survey.rows import Devices
+from trainer.onboarding.survey.sums import can_be_added
 from trainer.reading.tables.meanings import Meaning
 from trainer.reading.tables.table import Table
 
@@ -32,7 +33,7 @@ def write_column(
     if rivals:
         listed = (f"{one.name!r}{_SIDES.get(one.meaning, '')}" for one in rivals[:_MOST_NAMED])
         remarks.append(f"other candidates: {', '.join(listed)}")
-    if not is_owners and (question := _question(best, ranking) or _further_columns(tables, best)):
+    if not is_owners and (question := _question(best, ranking)):
         power.open("column", names, "; ".join([question, *remarks]))
     elif remarks:
         power.assumed("column", names, "; ".join(remarks))
@@ -51,14 +52,12 @@ def _question(best: Candidate, ranking: Ranking) -> str | None:
             f"its title, as in 'Roof (W)'; then {INIT_AGAIN}"
         )
     if best.leftovers:
-        return (
-            f"is this the whole plant? {list(best.leftovers[:_MOST_NAMED])} may be more of it; if "
-            f"so, export all inverters as power or all as counters, with units; then {INIT_AGAIN}"
-        )
+        names = [one.name for one in best.leftovers[:_MOST_NAMED]]
+        return f"is this the whole plant? {names} may be more of it; if so, {_way_to_add(best)}"
     if best.is_unsure_sum:
         return "are these parts of one plant, to be added up? If not, keep one"
     if best.is_unsure_total:
-        return "it equals the others' sum; is it their total? If it is one more inverter, list all"
+        return "it matches the others' sum; is it their total? If it is one more inverter, list all"
     if standing(best) is Standing.MISNAMED and len(ranking.usable) + len(ranking.flawed) > 1:
         return f"is {best.name!r} the PV's?"
     alike = [one for one in ranking.usable if standing(one) is Standing.NAMELESS]
@@ -67,23 +66,15 @@ def _question(best: Candidate, ranking: Ranking) -> str | None:
     return None
 
 
-def _further_columns(tables: Sequence[Table], best: Candidate) -> str | None:
-    """The candidates are the first file's, and an inverter may have been added since."""
-    known = {tuple(tables[0].titles(index)) for index in range(tables[0].width)}
-    stems = {read_title(tables[0].titles(index), "", False).stem for index in best.columns}
-    for table in tables[1:]:
-        further = [
-            shown_name(table, index)
-            for index in range(table.width if table.width > tables[0].width else 0)
-            if tuple(table.titles(index)) not in known
-            and read_title(table.titles(index), "", False).stem in stems
-        ]
-        if further:
-            return (
-                f"is this the whole plant? {table.path.name} also has {further[:_MOST_NAMED]}; "
-                f"if that is more of it, {INIT_AGAIN} on only the files that have it"
-            )
-    return None
+def _way_to_add(best: Candidate) -> str:
+    if any(one.flaw for one in best.leftovers):
+        return (
+            "its readings are not sound: export it anew, and of a hybrid inverter the PV (DC) "
+            f"yield; then {INIT_AGAIN}"
+        )
+    if all(can_be_added(best, one) and one.devices == best.devices for one in best.leftovers):
+        return "list it here too, and set capacity_kw to the whole plant's"
+    return f"export all inverters as power or all as counters, with units; then {INIT_AGAIN}"
 
 
 def _remarks(best: Candidate, ranking: Ranking) -> list[str]:

@@ -68,12 +68,14 @@ def _taken_for(one: Candidate) -> str:
     kind = "counter" if one.is_counter else "power" if one.unit in KILOWATTS else "energy"
     if not one.unit and not one.is_counter:
         kind = "readings"
-    remarks = [_TAKEN_FOR[one.meaning], f"{kind} in {one.unit or 'no stated unit'}", one.outdone]
+    remarks = [_TAKEN_FOR[one.meaning], f"{kind} in {one.unit or 'no stated unit'}"]
+    if one.outdone:
+        remarks.append(one.outdone.value)
     if standing(one) is Standing.NAMELESS:
         remarks[0] = "follows the sun"
     if one.has_dark_energy:
         remarks.append("also in the dark")
-    return ", ".join(filter(None, remarks))
+    return ", ".join(remarks)
 
 
 def _may_be_a_hybrids_output(one: Candidate) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from edge_runtime.core.times import DAY
 from edge_runtime.errors import InputError, blame
 from edge_runtime.system.file_io import read_bytes
-from trainer.onboarding import choice, evidence
+from trainer.onboarding import choice, evidence, later_files
 from trainer.onboarding.column.titles import column_names, shown_name
 from trainer.onboarding.draft import INIT_AGAIN, Draft
 from trainer.onboarding.survey.candidate import Candidate, Flaw
@@ -92,14 +92,19 @@ def draft_power(paths: Sequence[Path], site: Site, draft: Draft, wishes: Wishes)
             choice.write_rows(tables, devices, candidate, power)
         choice.write_column(tables, ranking, candidate, wishes.row is not None, power)
         choice.write_unit(ranking, candidate, wishes.rating_kw, power)
+        later_files.doubt_mixed_kinds(tables, candidate, power)
         if wishes.unit:
             power.found("unit", wishes.unit)
         try:
             settle_clock(glanced, site, power)
             whole = read_settling(tables, site, power)
+            may_add = _goes_on(whole, measured) and not wishes.row
+            if may_add and later_files.offer_late(tables, site, candidate, measured.series, power):
+                whole = read_settling(tables, site, power)
         except InputError as error:
             errors.append(f"{candidate.name!r} cannot be read: {error}")
             continue
+        later_files.doubt_other_titles(tables, candidate, power, is_owners=wishes.row is not None)
         if errors:  # what is left may be a lesser column, so the owner must agree
             power.open("column", power.values["column"], f"{errors[0]}; will this one do?")
         outcome.draft = power
@@ -152,6 +157,11 @@ def _glanced(tables: list[Table]) -> list[Table]:
     return [table.first_rows(max(rows // len(files), _FEWEST_GLANCED_ROWS)) for table in files]
 
 
+def _goes_on(whole: Power, measured: Measured) -> bool:
+    """Whether the data has days beyond those on which the candidates were compared."""
+    return whole.grid.end - whole.grid.start > measured.grid.end - measured.grid.start + DAY
+
+
 def _survey(tables: list[Table], site: Site, draft: Draft) -> tuple[Measured, Devices | None]:
     first = tables[0]
     times, is_sure = find_time_columns(first, drafted_source(draft))
@@ -187,7 +197,7 @@ def _table(
     days = measured.grid.size * measured.grid.step / DAY
     if "add_files" in power.values:
         lines.append("the other rows' figures are from one file")
-    elif whole.grid.size * whole.grid.step / DAY > days + 1 and len(lines) > 2:
+    elif _goes_on(whole, measured) and len(lines) > 2:
         lines.append(f"the other rows' figures are from {days:.0f} of the days")
     return lines
 

@@ -16,6 +16,7 @@ from trainer.reading.power import Power, power_in
 from trainer.reading.stamps.dates import AmbiguousDates
 from trainer.reading.stamps.spellings import clock_seconds
 from trainer.reading.tables.cells import cell
+from trainer.reading.tables.meanings import Meaning, meaning_of
 from trainer.reading.tables.numbers import AmbiguousNumbers
 from trainer.reading.tables.readings import FilesDisagree, Wanted, read_readings
 from trainer.reading.tables.stated import KILOWATTS, zone_in_header
@@ -28,6 +29,7 @@ _NAMED_LABEL_S = 15 * MINUTE
 """A few days of sun cannot overrule a title such as "Start time"."""
 _REFUTED_S = 45 * MINUTE  # a stated zone stands unless the sun is off by most of an hour
 _SWAPPED_STRETCH = 10  # read as months, days in a row span some 30 times as long
+_LABEL_WORDS = {"start": "start", "von": "start", "end": "end", "ende": "end", "bis": "end"}
 _DATE_FORMATS = ("%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M")
 
 
@@ -73,7 +75,9 @@ def read_settling(tables: Sequence[Table], site: Site, power: Draft, **changes: 
 def _settle_overlap(tables: Sequence[Table], site: Site, power: Draft, **changes: object) -> None:
     why = "the files cover the same time with other readings"
     added = read_drafted(tables, site, power, add_files=True, **changes)
-    if has_dark_energy(added.power_kw, added.grid):
+    meanings = {meaning_of(table.path.stem) for table in tables}
+    names_a_flow = len(meanings) > 1 and min(meanings) <= Meaning.EXPORT  # as "feed-in.csv" does
+    if names_a_flow or has_dark_energy(added.power_kw, added.grid):
         power.open("add_files", True, f"{why}; is each one inverter? If not, keep one in `files`")
     else:
         power.assumed("add_files", True, f"{why}, so each is taken for one inverter")
@@ -132,8 +136,9 @@ def _misfit_s(measured: Power, site: Site) -> float:
 def _named_label(table: Table, times: list[int]) -> str:
     """By the time's title, or because the day's rows run up to 24:00."""
     title = " ".join(title for index in times for title in table.titles(index))
-    if words := re.search(r"\b(start|end)\b", title.lower().replace("_", " ")):
-        return words[1]
+    words = re.findall(r"[a-z]+", title.lower())
+    if label := next((_LABEL_WORDS[word] for word in words if word in _LABEL_WORDS), None):
+        return label
     stamps = [cell(row, times[-1]) for row in table.sample]
     closes_a_day = any(re.search(r"\b24:00", stamp) for stamp in stamps)
     return "end" if closes_a_day and clock_seconds(stamps[0]) != 0 else ""

@@ -23,6 +23,7 @@ from trainer.reading.inverters import plant_sum, successions
 from trainer.reading.paths import find_files
 from trainer.reading.spans import Spans, counter_spans, interval_spans
 from trainer.reading.stamps.clock_shifts import shift_s
+from trainer.reading.tables.meanings import TARIFF, words_of
 from trainer.reading.tables.readings import Wanted, read_readings
 from trainer.reading.tables.stated import (
     KILOWATT_HOURS,
@@ -162,6 +163,9 @@ def device_spans(
             notes.append(f"{table.path.name}: the header says {said}, but is read as {unit}")
     scale = -UNITS[unit] if source.invert else UNITS[unit]
     numbers = list(range(len(names)))
+    if not source.counter and _are_tariffs(tables[0], names, frame[numbers]):
+        is_read = frame[numbers].notna().any(axis=1)
+        frame.loc[is_read, numbers] = frame.loc[is_read, numbers].fillna(0.0)
     devices = [frame]
     if frame["device"].nunique() > 1:
         devices = [
@@ -192,6 +196,16 @@ def device_spans(
         not source.counter and tables[0].label(msgspec.structs.replace(source, label=None)) is None
     )
     return found, Stamping(found[0].step, labelled, frame.attrs["offsets"])
+
+
+def _are_tariffs(table: Table, names: list[ColumnName], values: pd.DataFrame) -> bool:
+    """Whether the columns are blank while another's tariff applies, which then means zero."""
+    titles = (" ".join(table.titles(table.column(name))) for name in names)
+    return (
+        len(names) > 1
+        and all(TARIFF.search(words_of(title)) for title in titles)
+        and bool(values.notna().sum(axis=1).max() == 1)
+    )
 
 
 def _mixed_units(tables: Sequence[Table], names: list[ColumnName], unit: str) -> dict[str, float]:

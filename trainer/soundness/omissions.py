@@ -16,16 +16,18 @@ _PRODUCING_SUN = 0.05  # sine of its height, 3 degrees: inverters sleep below it
 def omission_findings(power: Power, observed_kw: Floats, sound_kw: Floats) -> Iterator[Finding]:
     """From every reading and from those that are kept, each of shape (intervals,)."""
     grid = power.grid
-    producing = ~np.isnan(observed_kw) & (grid.sun[2] > _PRODUCING_SUN)
+    producing = grid.sun[2] > _PRODUCING_SUN
     left_out = producing & np.isnan(sound_kw)
     if left_out.sum() > _MOST_LEFT_OUT * producing.sum():
         hours = grid.step / HOUR
+        unread = (producing & np.isnan(observed_kw)).sum() * hours
+        gaps = f", {unread:g} of them as the meter or one inverter has no reading" if unread else ""
         yield Finding(
             "warning",
             f"{left_out.sum() / producing.sum():.0%} of the producing hours are left out "
-            f"({left_out.sum() * hours:g} of {producing.sum() * hours:g}). If those were duller "
-            "or brighter than the rest, the forecast will lean the other way; see them with "
-            "check --plot",
+            f"({left_out.sum() * hours:g} of {producing.sum() * hours:g}{gaps}). If those were "
+            "duller or brighter than the rest, the forecast will lean the other way; see them "
+            "with check --plot",
         )
     energy_kwh = np.nansum(observed_kw) * grid.step / HOUR + power.unplaced_kwh
     if power.unplaced_kwh > _MOST_LEFT_OUT * energy_kwh > 0:

@@ -19,11 +19,14 @@ from tests.trainer.reading.test_choice import (
     table,
 )
 from trainer.checks.overview import look_over
+from trainer.onboarding import export_file
 
 DAYS = np.arange(KW.size) // 96
 OLD = np.where(DAYS < 2, EAST, np.nan)
 NEW = np.where(DAYS >= 2, EAST, np.nan)
+BY_DAY = (TIMES.hour >= 8) & (TIMES.hour < 18)
 DIRECT = np.minimum(KW, HOUSE)
+FROZEN = np.where(np.arange(KW.size) > 96 + 52, WEST[96 + 52], WEST)
 STORED = 0.3 * (KW - DIRECT)
 
 CERTAIN = {
@@ -67,10 +70,21 @@ CERTAIN = {
             "Total yield (kWh)": counted(KW),
         }
     ),
+    "a total's rows without a name": long(
+        "Device", {"": KW, "Inverter 1": EAST, "Inverter 2": WEST}, unit="kW"
+    ),
+    "tariffs that are blank in turn": table(
+        {
+            "Erzeugung HT (kWh)": np.where(BY_DAY, KW / 4, np.nan),
+            "Erzeugung NT (kWh)": np.where(BY_DAY, np.nan, KW / 4),
+        }
+    ),
     "import in an unknown language": table({"PV (kW)": KW, "Pobór (kW)": HOUSE - DIRECT}),
 }
 OFFERED = {
     "two buildings": {"PV Haus (kW)": EAST, "PV Garage (kW)": WEST},
+    "a name that holds a battery's word": {"PV Haus (kW)": EAST, "PV Hofladen (kW)": WEST},
+    "a name that holds a voltage's": {"PV Haus (kW)": EAST, "PV Voltwerk (kW)": WEST},
     "two like buildings": {"House (kW)": 0.51 * KW, "Barn (kW)": 0.49 * KW},
     "three buildings": {"Haus (kW)": 0.6 * EAST, "Stall (kW)": WEST, "Garage (kW)": 0.4 * EAST},
     "names and units differ": {"Solar (kW)": EAST, "Miller (W)": 1000 * WEST},
@@ -108,6 +122,19 @@ def test_the_whole_plant_is_offered(tmp_path, name):
         ({"Inverter 1": EAST, "Inverter 2": 1000 * WEST}, "too far apart"),
         ({"Inverter 1 (kW)": EAST, "Inverter 2": 1000 * WEST}, "the whole plant?"),
         ({"WR 1 (kW)": 0.51 * KW, "WR 2 yield (kWh)": counted(0.49 * KW)}, "the whole plant?"),
+        ({"Inverter 1 (kW)": EAST, "Inverter 2 (kW)": FROZEN}, "not sound"),
+        ({"Inverter 1 (kW)": EAST, "Inverter 2 (kW)": np.where(WEST, WEST, 65535)}, "not sound"),
+        (
+            {"SB 1 (kW)": EAST, "SB 2 (kW)": WEST, "STP 4.0 (kW)": KW * (1 + 0.004 * NOISE[3])},
+            "one more inverter",
+        ),
+        ({"PV (kW)": 0.53 * KW, "PV2 (kW)": 0.47 * KW}, "list it here too"),
+        ({"PV power (kW)": 0.505 * KW, "PV power 2 (kW)": 0.495 * KW}, "one more inverter"),
+        ({"PV (kW)": EAST, "PV Garage (kW)": WEST * EAST.sum() / WEST.sum()}, "one more inverter"),
+        (
+            {"SB 2.0 (kW)": EAST, "Kaco (kW)": WEST, "STP 4.0 (kW)": KW * (1 + 0.004 * NOISE[3])},
+            "one more inverter",
+        ),
     ],
 )
 def test_what_cannot_be_added_is_an_open_line(tmp_path, columns, doubt):
@@ -174,3 +201,63 @@ def test_thousands_marks_beside_a_decimal_zero(tmp_path, drops_zeros):
 
     rows = (f"{time};{written(round(1000 * kw))}" for time, kw in zip(TIMES, KW, strict=True))
     assert_true(drafted(tmp_path, {"m.csv": "Time;PV (W)\n" + "\n".join(rows)})[0])
+
+
+@pytest.mark.parametrize(
+    ("title", "names"), [("Serial", [2130012345, 2130013116]), ("Ort", ["Haus", "Stall"])]
+)
+def test_inverters_in_rows_that_share_no_stamp_are_added(tmp_path, title, names):
+    rows = [
+        table({title: name, "Pac (kW)": kw}, times=TIMES + pd.Timedelta(minutes=2 * turn))
+        for turn, (name, kw) in enumerate(zip(names, [EAST, WEST], strict=True))
+    ]
+    assert_true(drafted(tmp_path, {"m.csv": pd.concat(rows).sort_index()})[0])
+
+
+def test_words_that_change_in_no_order_name_no_inverters(tmp_path):
+    wind = np.random.default_rng(0).choice(["N", "E", "S", "W"], KW.size)
+    site_file, result = drafted(tmp_path, {"m.csv": table({"Wind": wind, "PV (kW)": KW})})
+    assert "inverter =" not in result.text
+    assert_true(site_file)
+
+
+def test_an_inverter_that_begins_after_the_compared_files_is_offered(tmp_path, monkeypatch):
+    monkeypatch.setattr(export_file, "_MOST_GLANCED_FILES", 2)
+    late = np.where(DAYS >= 2, WEST, 0)
+    rows = table({"Inverter 1 (kW)": KW - late, "Inverter 2 (kW)": late})
+    site_file, result = drafted(tmp_path, {f"{day}.csv": rows[day == DAYS] for day in range(4)})
+    assert "column: TODO: ['Inverter 2 (kW)'] begins only later" in "".join(result.questions)
+    accept_open_lines(site_file)
+    assert_true(site_file)
+
+
+@pytest.mark.parametrize(
+    ("later", "doubt"),
+    [
+        ({"Export (kW)": KW - DIRECT, "PV Production (kW)": KW}, "column: TODO: column 2 is"),
+        ({"Inverter 1 (kW)": EAST, "Inverter 2 (kW)": WEST}, "column: TODO: column 2 is"),
+        ({"Production (kWh)": KW / 4, "Export (kWh)": KW / 8}, "unit: TODO: the titles say"),
+    ],
+)
+def test_a_later_file_with_other_titles_is_an_open_line(tmp_path, later, doubt):
+    first = table({"Production (kW)": KW, "Export (kW)": KW - DIRECT})[DAYS < 2]
+    result = drafted(tmp_path, {"a.csv": first, "b.csv": table(later)[DAYS >= 2]})[1]
+    assert doubt in "".join(result.questions)
+
+
+def test_a_file_named_as_another_flow_is_not_added_unasked(tmp_path):
+    flows = {"production.csv": KW, "feed-in.csv": KW - DIRECT}
+    result = drafted(tmp_path, {name: table({"Value (kW)": kw}) for name, kw in flows.items()})[1]
+    assert "add_files: TODO" in "".join(result.questions)
+
+
+def test_days_that_lack_one_inverter_are_a_warning(tmp_path):
+    columns = {"P1 (kW)": EAST, "P2 (kW)": np.where(DAYS < 3, WEST, np.nan)}
+    findings = look_over(drafted(tmp_path, {"m.csv": table(columns)})[0]).findings
+    assert any("one inverter has no reading" in f.text for f in findings if f.severity == "warning")
+
+
+def test_a_windows_zone_label_is_no_fixed_offset(tmp_path):
+    above = 'Time zone:,"(UTC+01:00) Amsterdam, Berlin, Bern, Rome"\n'
+    result = drafted(tmp_path, {"m.csv": above + table({"PV (kW)": KW}).to_csv()})[1]
+    assert "Etc/GMT" not in result.text

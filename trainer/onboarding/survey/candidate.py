@@ -27,6 +27,14 @@ class Flaw(Enum):
     UNREADABLE = "unreadable"
 
 
+class Outdone(Enum):
+    """Why another candidate is the plant's whole output."""
+
+    PART = "a part"
+    PARTS_OF_A_TOTAL = "parts of a total"
+    LESS = "less than the whole"
+
+
 @dataclass(eq=False)
 class Candidate:
     name: str
@@ -54,13 +62,12 @@ class Candidate:
     is_unsure_sum: bool = False
     """Its parts could as well be rivals."""
     is_unsure_total: bool = False
-    """It equals the others' sum, but is named as one of them."""
+    """It is about the others' sum, but could be one more inverter."""
     has_unlike_parts: bool = False
     """They state no unit, and their sizes are too far apart for one."""
-    leftovers: tuple[str, ...] = ()
-    """The names of what may be further inverters, in a form that cannot be added."""
-    outdone: str = ""
-    """Why another is the plant's whole output, if one is."""
+    leftovers: tuple["Candidate", ...] = ()
+    """What may be further inverters, and is not simply to be added."""
+    outdone: Outdone | None = None
     unit_proof: str = ""
 
     def kw_per_value(self, unit: str) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import product
 
 from trainer.onboarding.column.titles import Title
-from trainer.onboarding.survey.candidate import Candidate, Flaw, misfit, ratio
+from trainer.onboarding.survey.candidate import Candidate, Flaw, Outdone, misfit, ratio
 from trainer.onboarding.survey.proofs import possible_units
 from trainer.onboarding.survey.sums import added, can_be_added, is_copy
 from trainer.reading.tables.meanings import Meaning, words_of
@@ -18,6 +18,7 @@ _OTHER_COURSE = 0.15  # the misfit once scaled; an instant and a mean differ by 
 _DAY_HOURS = 24
 _LEAST_LOSS = 1.01  # DC over AC in the best inverter
 _ACROSS_THE_INVERTER = 1.25  # DC over AC, with clipping or a battery's losses
+_FAULTS = (Flaw.NO_SUN, Flaw.LEVEL, Flaw.UNREADABLE)  # an inverter's: frozen, or with a battery
 _EXTREMES = {"max", "min", "peak"}
 _BATTERY = re.compile(r"batt|akku|\bsoc\b")
 _DIRECT_USE = re.compile(r"dire[ck]t|self|eigenverb|autocons|(?:pv|solar) to (?:cons|load|ho)")
@@ -32,6 +33,7 @@ def with_leftovers(
     leftovers = _leftovers(best, usable)
     if best.meaning is Meaning.DC and any(_BATTERY.search(words_of(one.name)) for one in series):
         leftovers = [one for one in leftovers if not _is_hybrid_output(one, best)]
+    best.leftovers = tuple(one for one in siblings(best, series) if one.flaw in _FAULTS)
     if not leftovers:
         return best
     parts = [best]
@@ -41,12 +43,19 @@ def with_leftovers(
             parts.append(one)
     if len(parts) == 1:
         for one in leftovers:
-            one.outdone = ""
-        best.leftovers = tuple(one.name for one in leftovers)
+            one.outdone = None
+        best.leftovers += tuple(leftovers)
         return best
     for part in parts:
-        part.outdone = "a part"
+        part.outdone = Outdone.PART
     return replace(added(parts), is_unsure_sum=True)
+
+
+def siblings(best: Candidate, series: Sequence[Candidate]) -> list[Candidate]:
+    """The other columns that are titled as its inverters are, whatever their numbers do."""
+    own = best.parts or (best,)
+    kinds = {(one.title.stem, one.unit) for one in own if one.title.stem}
+    return [one for one in series if one not in own and (one.title.stem, one.unit) in kinds]
 
 
 def _leftovers(best: Candidate, usable: Sequence[Candidate]) -> list[Candidate]:
@@ -66,7 +75,7 @@ def _may_be_an_inverter(one: Candidate, best: Candidate) -> bool:
     """A part is left to its whole. Bare numbers beside a power are rather a sensor's."""
     return (
         one.meaning >= Meaning.DC
-        and one.outdone not in ("a part", "parts of a total")
+        and one.outdone not in (Outdone.PART, Outdone.PARTS_OF_A_TOTAL)
         and not one.is_unsure_sum
         and not (one.has_dark_energy and best.meaning is Meaning.DC)
         and not one.title.quantity & _EXTREMES
@@ -110,7 +119,8 @@ def _is_same(one: Candidate, other: Candidate) -> bool:
 
 
 def _are_two_sides(strings: Candidate, output: Candidate) -> bool:
-    is_named = bool(output.title.names - strings.title.names)
+    is_second = not strings.parts and "2" in strings.title.device_marks - output.title.device_marks
+    is_named = is_second or bool(output.title.names - strings.title.names)  # or "PV2" beside "PV"
     if is_named and not _have_one_course(strings, output):
         return False
     least = _LEAST_LOSS if is_named else 1 / _ACROSS_THE_INVERTER

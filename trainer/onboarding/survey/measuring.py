@@ -38,6 +38,7 @@ _UNIT_HINTS = 3  # a unit of power or energy weighs as much as all other hints t
 _COARSE_TICK = 0.1  # of the best hour's energy
 _LONGEST_UNIT = 5  # letters
 _ELECTRIC = re.compile(r"power|energy|leistung|energie|state|value|volume|total")
+_CERTAIN_TARIFF = re.compile(r"\b(?:ht|nt|tarif+ ?\d)\b")
 _OTHER_UNIT = re.compile(
     r"[(\[]\s*(?:[mk]?[VA]|Hz|°?[CF]|℃|%|k?(?i:var|va)h?|k?(?i:ohm)|m/s|h|s|k?Wh?/\w+\W?)\s*[)\]]"
 )
@@ -78,6 +79,7 @@ def measure(
             if in_cells := _unit_in_cells(table, index):
                 values = values / UNITS[unit_in_header(table, index) or in_cells]
             candidate = _described(table, index, device, in_cells, beside, values, grid)
+            candidate.devices = (device,) if devices else ()  # a total's rows may have no name
             if not candidate.flaw:
                 _lay_on_hours(candidate, rows["time"].to_numpy(), values, grid)
             series.append(candidate)
@@ -110,14 +112,14 @@ def _described(
     is_counter = unit not in KILOWATTS and is_running_total(known)
     if is_counter and TARIFF.search(words_of(device)):  # a morning tariff's readings rise too
         is_counter = bool((np.diff(known[known > 0]) < 0).sum() <= 1)
-    is_tariff = bool(TARIFF.search(words_of(device))) or (
-        meaning in (Meaning.EXPORT, Meaning.IMPORT) and bool(TARIFF.search(words_of(title)))
-    )
+    # Of production, "day" and "peak" rather name a daily total and a maximum.
+    tariff = TARIFF if meaning in (Meaning.EXPORT, Meaning.IMPORT) else _CERTAIN_TARIFF
+    is_tariff = bool(TARIFF.search(words_of(device)) or tariff.search(words_of(title)))
     hints = sum([bool(_ELECTRIC.search(fold(title))), "total" in fold(title), is_counter])
     return Candidate(
         name=f"{device}: {shown_name(table, index)}" if device else shown_name(table, index),
         columns=(index,),
-        devices=(device,) if device else (),
+        devices=(),
         title=read_title(table.titles(index), device, is_tariff),
         meaning=meaning,
         unit=unit,

@@ -5,7 +5,8 @@ from itertools import permutations
 
 from edge_runtime.core.array_types import Floats
 from edge_runtime.core.times import HOUR
-from trainer.onboarding.survey.candidate import Candidate, misfit, ratio
+from trainer.onboarding.survey.candidate import Candidate, Outdone, misfit, ratio
+from trainer.onboarding.survey.sums import can_be_added, may_be_chance
 from trainer.reading.tables.meanings import Meaning
 
 _SAME = 0.03  # between the energies of a counter and of its sampled power
@@ -122,10 +123,12 @@ def _prove_totals(measured: list[Candidate]) -> None:
     for one, other in permutations(sources, 2):
         same_side = (one.meaning is Meaning.DC) == (other.meaning is Meaning.DC)
         if one.parts and not other.parts and same_side and _agree(one.power_kw, other.power_kw):
-            one.outdone = "parts of a total"
+            one.outdone = Outdone.PARTS_OF_A_TOTAL
+            is_named_apart = bool(other.title.names - one.title.names) and can_be_added(one, other)
+            other.is_unsure_total |= is_named_apart and may_be_chance(other, one.parts)
             other.meaning = max(one.meaning, other.meaning)
             for part in one.parts:
-                part.outdone = "a part"
+                part.outdone = Outdone.PART
     for one, other in permutations(sources, 2):
         is_vouched_for = other.meaning is not Meaning.UNSAID or other.meaning >= one.meaning
         share = ratio(one.power_kw, other.power_kw)
@@ -134,7 +137,7 @@ def _prove_totals(measured: list[Candidate]) -> None:
             and not other.is_unsure_sum
             and 1 / _MOST_PARTS < share < _LEAST_OF_THE_WHOLE
         ):
-            one.outdone = one.outdone or "less than the whole"
+            one.outdone = one.outdone or Outdone.LESS
 
 
 def units_fitting(one: Candidate, rating_kw: float, is_power: bool) -> list[str]:

@@ -1,7 +1,10 @@
 """The columns that say whose reading a row is: its time, and its device or register."""
 
+import re
 from itertools import islice
 from typing import NamedTuple
+
+import numpy as np
 
 from edge_runtime.errors import InputError
 from trainer.reading.tables.cells import Row, cell
@@ -12,6 +15,14 @@ _NEARLY_ALL = 0.9  # of the rows; a few repeat, as at a clock change
 _MOST_DISTINCT_STAMPS = 0.7  # a share; two devices in rows leave a half
 _MOST_DEVICES = 100  # a column with more values holds readings
 _MOST_DEVICE_COLUMNS = 30  # that are tried
+_MOST_UNTITLED_DEVICES = 12  # more names in a fixed round are rather the hours of a day
+_LEAST_TURNS = 0.3  # of the rows; one inverter may report five times as often as the other
+_LEAST_IN_ROUNDS = 0.7  # of the rows; a wind's direction changes often too, but in no order
+_NAME = re.compile(r"[^\W\d]|^\d{5,}$")  # a word, or a serial number
+_DEVICE_TITLE = re.compile(
+    r"(?:serial|seriennummer|sn|inv|(?:micro ?)?inverter|wr|wechselrichter|device|ger[aä]t)"
+    r"(?: ?(?:id|sn|serial|name|number|n[or]\.?))*"
+)
 _REGISTER_TITLES = {"entity id", "statistic id", "register"}
 
 
@@ -58,5 +69,27 @@ def find_devices(table: Table, times: list[int], others: list[int]) -> Devices |
         if len(set(texts)) <= _MOST_DEVICES and (
             titled or len(set(zip(stamps, texts, strict=True))) > _NEARLY_ALL * len(rows)
         ):
-            return Devices(index, dict(zip(texts[::-1], rows[::-1], strict=True)))
+            return _devices(index, rows)
+    for index in words_first[:_MOST_DEVICE_COLUMNS]:
+        is_titled = any(_DEVICE_TITLE.fullmatch(fold(title)) for title in table.titles(index))
+        if is_titled or _NAME.search(cell(rows[0], index)):
+            texts = [cell(row, index) for row in rows]
+            if _take_turns(stamps, texts, is_titled):
+                return _devices(index, rows)
     return None
+
+
+def _devices(column: int, rows: list[Row]) -> Devices:
+    return Devices(column, {cell(row, column): row for row in reversed(rows)})
+
+
+def _take_turns(stamps: list[tuple[str, ...]], texts: list[str], is_titled: bool) -> bool:
+    """Inverters that are polled one after another share no stamp. A status changes seldom."""
+    count = len(set(texts))
+    if not 1 < count <= (_MOST_DEVICES if is_titled else _MOST_UNTITLED_DEVICES):
+        return False
+    in_time = np.array([text for _, text in sorted(zip(stamps, texts, strict=True))])
+    if (in_time[1:] != in_time[:-1]).mean() < _LEAST_TURNS:
+        return False
+    rounds = in_time[count:] == in_time[:-count]
+    return is_titled or bool(rounds.sum() > _LEAST_IN_ROUNDS * len(texts))

@@ -9,12 +9,13 @@ from itertools import combinations
 import numpy as np
 
 from edge_runtime.core.array_types import Floats
-from trainer.onboarding.survey.candidate import Candidate, Flaw, misfit, ratio
+from trainer.onboarding.survey.candidate import Candidate, Flaw, Outdone, misfit, ratio
 from trainer.reading.inverters import plant_sum, successions
 from trainer.reading.tables.meanings import Meaning
 from trainer.reading.tables.stated import KILOWATTS, UNITS, unit_named
 
 _ROUNDING = 0.003  # of the energy, hour by hour; two real inverters differ by more
+_EXACT = 0.0005  # the same, for a total that the logger has worked out itself
 _COPY = 0.04  # between a plain title and its only numbered one, as on a single phase
 _LOSSES = 0.1  # between a plain title and the sum of its numbered ones
 _MOST_NAMED_PARTS = 12  # the largest are tried, which keeps init quick
@@ -85,7 +86,7 @@ def _in_unit_of(target: Candidate, one: Candidate) -> Floats:
     return one.hourly * (UNITS[one.unit] / UNITS[target.unit] if one.unit and target.unit else 1)
 
 
-def _hourly_sum(target: Candidate, group: list[Candidate]) -> Floats:
+def _hourly_sum(target: Candidate, group: Sequence[Candidate]) -> Floats:
     """In the unit of `target`, shape (hours,)."""
     hours = [_in_unit_of(target, one) for one in group]
     return plant_sum(hours, successions([own > 0 for own in hours]))
@@ -117,7 +118,7 @@ def _summed(candidates: list[Candidate], key: Callable[[Candidate], Hashable]) -
         whole = _total_among(group) or _block_of_totals(group) or added(group)
         for part in group:
             if part is not whole:
-                part.outdone = "a part"
+                part.outdone = Outdone.PART
         wholes.append(whole)
     return wholes
 
@@ -129,12 +130,29 @@ def _total_among(group: list[Candidate]) -> Candidate | None:
         rest = _hourly_sum(total, others)
         if len(others) > 1 and misfit(rest, total.hourly, hours=1) < _ROUNDING:
             names = {one.name for one in group}
-            total.is_unsure_total = len(names) > 1 and len(set(map(_pattern, group))) == 1
+            is_titled_alike = len(names) > 1 and len(set(map(_pattern, group))) == 1
+            total.is_unsure_total = is_titled_alike or may_be_chance(total, others)
             return total
         stands_out = not total.title.is_numbered and all(one.title.is_numbered for one in others)
         if stands_out and abs(ratio(rest, total.hourly) - 1) < (_LOSSES if others[1:] else _COPY):
+            total.is_unsure_total = _may_be_the_first(total, others, rest)
             return total
     return None
+
+
+def may_be_chance(total: Candidate, parts: Sequence[Candidate]) -> bool:
+    """One numbered inverter can be nearly as large as the others together."""
+    rest = _hourly_sum(total, parts)
+    return bool(total.title.device_marks) and misfit(rest, total.hourly, hours=1) > _EXACT
+
+
+def _may_be_the_first(plain: Candidate, others: list[Candidate], rest: Floats) -> bool:
+    """The first inverter often has no number. `rest` is the others' sum, shape (hours,)."""
+    if misfit(rest, plain.hourly, hours=1) < _ROUNDING:
+        return False
+    marks = {mark for one in others for mark in one.title.device_marks - plain.title.device_marks}
+    is_counted_as_one = "1" not in marks and ("2" in marks or (len(others) == 1 and bool(marks)))
+    return is_counted_as_one or misfit(rest, plain.hourly) > _LOSSES
 
 
 def _block_of_totals(group: list[Candidate]) -> Candidate | None:
@@ -173,7 +191,7 @@ def added(group: list[Candidate]) -> Candidate:
         ),
         has_unlike_parts=not (first.unit or first.is_tariffs)
         and max(peaks) > _MOST_UNLIKE * min(peaks),
-        outdone="",
+        outdone=None,
     )
 
 
@@ -199,7 +217,8 @@ def _mark_named_parts(wholes: list[Candidate]) -> None:
             and ratio(small.power_kw, total.power_kw) > _COPY
             and misfit(small.power_kw + large.power_kw, total.power_kw, hours=1) < _ROUNDING
         ):
-            small.outdone = large.outdone = "a part"
+            small.outdone = large.outdone = Outdone.PART
+            total.is_unsure_total |= may_be_chance(total, [small, large])
 
 
 def _unsure_sums(wholes: list[Candidate]) -> list[Candidate]:
@@ -223,7 +242,7 @@ def _unsure_sums(wholes: list[Candidate]) -> list[Candidate]:
             continue
         if total := _total_among(distinct):
             for part in distinct:
-                part.outdone = "" if part is total else "a part"
+                part.outdone = None if part is total else Outdone.PART
         else:
             sums.append(replace(added(distinct), is_unsure_sum=True))
     return sums

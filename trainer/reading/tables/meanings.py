@@ -20,11 +20,10 @@ class Meaning(IntEnum):
 
 _PATTERNS = {
     Meaning.OTHER: (
-        r"batt|akku|\bbat\b|\bsoc\b|(?<!solar )(?<!pv )charg|lade|volt(?!ai)|spannung|"
-        r"current\b(?! power)|\bamp|\b[uvi](?:pv|ac|dc)|temp|irrad|strahlung|w/m|\b[gd][hn]i\b|"
-        r"forecast|prognos|predict|expect|theoret|estimat|nwp|limit|setpoint|specific|"
-        r"\bid\b|serial|\bno\b|curtail|reactive|blind|apparent|schein|\bk?var|freq|price|cost|"
-        r"revenue|co2|period|factor|efficien|self|eigenverb|autocons|\bother\b|status|"
+        r"batt|akku|\bbat\b|\bsoc\b|(?<!solar )(?<!pv )charg|lade(?!n)|\b(?:ent|be|auf)?laden|"
+        r"irrad|strahlung|w/m|\b[gd][hn]i\b|forecast|prognos|predict|expect|theoret|estimat|nwp|"
+        r"limit|setpoint|specific|curtail|reactive|blind|apparent|schein|\bk?var|price|cost|"
+        r"revenue|co2|period|factor|efficien|self|eigenverb|autocons|"
         r"\breact\b|\baprt\b|\bsoll|modell?ed|simul|normali[sz]ed|divert|eigen ?(?:ge|ver)bruik"
     ),
     Meaning.IMPORT: (
@@ -42,6 +41,12 @@ _PATTERNS = {
         r"\b[pe]?ac\d?\b|output|^gg$|photovolt|fotovolt|发电|發電|発電"
     ),
 }
+# Production in kW is no voltage, so there these words are part of a name, as in "PV No. 2 (kW)".
+_NO_POWER = re.compile(
+    r"volt(?!ai)|spannung|current\b(?! power)|\bamp|\b[uvi](?:pv|ac|dc)|temp|freq|status|"
+    r"\bid\b|serial|\bno\b|\bother\b"
+)
+_STATED_UNIT = re.compile(r"[(\[]\s*[km]?wh?\s*[)\]]")
 _PATH = re.compile(r"\S*(?:\\\S+){2,}|(?<!\S)(?:/[^\s/]+){2,}")
 _COUPLING = re.compile(r"\bdc[- ]?(?:coupled|gekoppelt)")  # a plant of its own, and no DC side
 TARIFF = re.compile(
@@ -57,10 +62,12 @@ def words_of(title: str) -> str:
 def meaning_of(title: str) -> Meaning:
     words = words_of(_PATH.sub("", title))  # where the file was kept says nothing
     words = _COUPLING.sub("", words)
-    return next(
+    meaning = next(
         (meaning for meaning, pattern in _PATTERNS.items() if re.search(pattern, words)),
         Meaning.UNSAID,
     )
+    is_stated_production = meaning is Meaning.PRODUCTION and _STATED_UNIT.search(title.lower())
+    return Meaning.OTHER if _NO_POWER.search(words) and not is_stated_production else meaning
 
 
 def column_notes(source: PowerSource) -> list[str]:

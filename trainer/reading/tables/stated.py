@@ -19,6 +19,8 @@ _SPELT = {unit.lower(): unit for unit in UNITS} | {
 _LEGEND_ENTRY = re.compile(r"(\w+) ?\[([^\]]+)\]")
 _FEWEST_IN_A_LEGEND = 3
 _UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:([+-])\s*(\d\d?)(?::?(\d\d))?)?", re.I)
+# "(UTC+01:00) Amsterdam, Berlin" gives only the winter's offset of a local time.
+_WINDOWS_ZONE = re.compile(r"\((?:UTC|GMT) ?[+-]\d\d:\d\d\) [A-Z][a-z]")
 _ZONE_LINE = re.compile(r"time ?zone|zeitzone|tijdzone|fuseau|\btimes?(tamps?)? (are )?in\b", re.I)
 
 
@@ -60,6 +62,8 @@ def zone_in_header(table: Table, time_columns: list[int]) -> str | None:
         for name in re.findall(r"[A-Z]\w+(?:/[\w+-]+)+", text):
             if _is_zone(name):
                 return name
+        if _WINDOWS_ZONE.search(text):
+            continue
         if (found := _UTC.search(text)) and not int(found[3] or 0):
             hours = int(f"{found[1] or '+'}{found[2] or 0}")
             if -12 <= hours <= 14:
