@@ -8,7 +8,7 @@ from tests.support.weather import JUNE, simulated
 from trainer.checks.overview import look_over
 from trainer.data.dataset import load_dataset
 from trainer.demo import plant
-from trainer.onboarding.zones import nearest_zone
+from trainer.reading.stamps.zones import nearest_zone
 from trainer.training.preparation import prepare
 
 

@@ -18,9 +18,9 @@ from trainer.onboarding.draft import Draft
 from trainer.onboarding.evidence import printable, specific_yield
 from trainer.onboarding.export_file import Wishes, draft_power
 from trainer.onboarding.roof import Roof, draft_arrays
-from trainer.onboarding.zones import nearest_zone
 from trainer.reading.paths import find_files
 from trainer.reading.power import Power
+from trainer.reading.stamps.zones import nearest_zone
 from trainer.site_file import Site, Source
 from trainer.soundness.description import zone_doubt
 from trainer.soundness.size import flat_ceiling
