@@ -261,3 +261,10 @@ def test_a_windows_zone_label_is_no_fixed_offset(tmp_path):
     above = 'Time zone:,"(UTC+01:00) Amsterdam, Berlin, Bern, Rome"\n'
     result = drafted(tmp_path, {"m.csv": above + table({"PV (kW)": KW}).to_csv()})[1]
     assert "Etc/GMT" not in result.text
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_column_for_each_of_many_microinverters(tmp_path):
+    shares = np.random.default_rng(0).dirichlet(np.full(120, 50))
+    rows = table({f"Inverter {n} (W)": 1000 * share * KW for n, share in enumerate(shares, 1)})
+    assert_true(drafted(tmp_path, {"a.csv": rows[DAYS < 3], "b.csv": rows[DAYS > 1]})[0])

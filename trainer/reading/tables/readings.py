@@ -29,6 +29,7 @@ _LONG_LOG_ROWS = 100
 _MOST_TWINS = 0.02  # of a long log's rows; a logger may write twice within one stamp
 _STAMP_DIGITS = range(8, 15)  # from a bare date to one with seconds
 _MOST_STAMP_LETTERS = 3  # a month or a zone
+_MOST_SEPARATE_COLUMNS = 50  # a copy joins them, and pandas warns of a hundred
 
 
 class FilesDisagree(InputError):
@@ -236,7 +237,7 @@ def _frame(
             columns[number] = _surveyed_values(chosen, part.table, source.decimal, wanted)
         else:
             columns[number] = _values(chosen, name, part.table, source, wanted, notes)
-    return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame(columns, copy=len(columns) > _MOST_SEPARATE_COLUMNS)
 
 
 def _values(
