@@ -4,6 +4,7 @@ import contextlib
 import select
 import signal
 import socket
+import weakref
 from collections.abc import Sequence
 
 from edge_runtime.mqtt.link import Link
@@ -13,8 +14,9 @@ class Waiter:
     def __init__(self, takes_signals: bool = True) -> None:
         self.stop_requested = self.reload_requested = False
         self._bell, self._button = socket.socketpair()
-        self._bell.setblocking(False)
-        self._button.setblocking(False)
+        for end in (self._bell, self._button):
+            end.setblocking(False)
+            weakref.finalize(self, end.close)
         for name in ("SIGTERM", "SIGINT", "SIGHUP"):
             if takes_signals and hasattr(signal, name):
                 signal.signal(getattr(signal, name), self._on_signal)

@@ -122,7 +122,7 @@ def _screen(site: Site, power: Power, weather: Weather | None) -> Screening:
         sound_kw = np.where(rows, np.nan, sound_kw)
         seen = surveyed(sound_kw)
 
-    findings += omission_findings(power, observed_kw, sound_kw)
+    findings += omission_findings(power, observed_kw, sound_kw, excluded_rows(site, grid))
     present_kw = sound_kw
     reshaping = find_reshaping(seen) if source.yield_changes is None else None
     if reshaping:

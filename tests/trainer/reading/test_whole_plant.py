@@ -263,7 +263,7 @@ def test_a_windows_zone_label_is_no_fixed_offset(tmp_path):
     assert "Etc/GMT" not in result.text
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")  # other tests' garbage
 def test_a_column_for_each_of_many_microinverters(tmp_path):
     shares = np.random.default_rng(0).dirichlet(np.full(120, 50))
     rows = table({f"Inverter {n} (W)": 1000 * share * KW for n, share in enumerate(shares, 1)})

@@ -37,8 +37,10 @@ def test_a_span_that_is_none_is_refused(site_file, spans):
 
 def test_a_span_is_named_and_neither_learned_nor_scored(site_file):
     exclude(site_file, "[[2026-05-01, 2026-05-08]]")
-    (finding,) = look_over(site_file).findings
+    finding, warning = look_over(site_file).findings
     assert str(finding).startswith("left out: struck out by `exclude_spans`: 192 hours in a row")
+    # Eight days of seventy are over a tenth, and no fault of the meter's.
+    assert str(warning).startswith("warning: 11% of the producing hours are left out (111 of 979).")
     prepared = prepare(load_dataset(site_file))
     inside = np.isin(prepared.training_set.weather.grid.starts, finding.times)
     assert inside.sum() == 192

@@ -187,7 +187,7 @@ def mutated(document, source):
             return document
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")  # other tests' garbage
 def test_fuzzing_ends_in_a_valid_forecast_or_a_refusal(model):
     source, accepted = random.Random(0), 0
     for _ in range(6000):
