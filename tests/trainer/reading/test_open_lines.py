@@ -24,7 +24,9 @@ from tests.trainer.reading.test_choice import (
     long,
     table,
 )
+from tests.trainer.reading.test_whole_plant import DAYS, FROZEN
 from trainer.checks.overview import look_over
+from trainer.onboarding import export_file
 from trainer.onboarding.init import Given, draft_site_file
 from trainer.onboarding.roof import Roof
 
@@ -41,6 +43,10 @@ NEW_EXPORTS = {
     "export the PV (DC) yield instead": (
         table({"AC power (kW)": 0.8 * KW + 0.2 * BATTERY}),
         table({"PV (DC) yield (kWh)": counted(KW)}),
+    ),
+    "its readings are not sound: export it anew": (
+        table({"Inverter 1 (kW)": EAST, "Inverter 2 (kW)": FROZEN}),
+        table({"Inverter 1 (kW)": EAST, "Inverter 2 (kW)": WEST}),
     ),
     "give an export of the production, and check": (table({"Meter (kW)": HOUSE}), table(WHOLE)),
     "no column holds power or energy; give an export of the production": (
@@ -77,8 +83,13 @@ def test_the_export_that_init_asks_for_needs_no_edit(tmp_path, advice):
             '["P1 (kW)", "P2 (kW)", "P3 (kW)"]',
         ),
         ({"Alpha": 900 * NOISE[3] * KW, "Omega": KW}, "is it this one?", '"Omega"'),
+        (
+            {"PV (kW)": 0.53 * KW, "PV2 (kW)": 0.47 * KW},
+            "list it here too",
+            '["PV (kW)", "PV2 (kW)"]',
+        ),
     ],
-    ids=["keep one", "list all", "another one"],
+    ids=["keep one", "list all", "another one", "one more"],
 )
 def test_the_other_answer_to_an_open_column(tmp_path, columns, advice, column):
     site_file, result = drafted(tmp_path, {"m.csv": table(columns)}, unit="kW", capacity_kw=10)
@@ -94,6 +105,37 @@ def test_an_inverter_that_came_later_is_read_from_the_files_that_have_it(tmp_pat
     assert re.search(r"2\.csv also has .* on only the files that have it", said(result))
     (tmp_path / "export" / "1.csv").unlink()
     assert_true(drafted(tmp_path, {})[0])
+
+
+def test_a_column_that_begins_later_can_be_taken_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(export_file, "_MOST_GLANCED_FILES", 2)
+    rows = table({"Inverter 1 (kW)": KW, "Inverter 2 (kW)": np.where(DAYS >= 2, WEST, 0)})
+    site_file, result = drafted(tmp_path, {f"{day}.csv": rows[day == DAYS] for day in range(4)})
+    assert "If not, take it out" in said(result)
+    edit(site_file, "column", 'column = "Inverter 1 (kW)"')
+    assert_true(site_file)
+
+
+@pytest.mark.parametrize(
+    ("later", "advice", "mended"),
+    [
+        (
+            {"Export (kW)": KW / 2, "PV Production (kW)": KW},
+            "give the PV's columns the same titles in all files",
+            {"Export (kW)": KW / 2, "Production (kW)": KW},
+        ),
+        (
+            {"Production (kWh)": KW / 4, "Export (kWh)": KW / 8},
+            "export all as power or all as energy",
+            {"Production (kW)": KW, "Export (kW)": KW / 2},
+        ),
+    ],
+    ids=["titles", "units"],
+)
+def test_a_later_file_can_be_made_like_the_first(tmp_path, later, advice, mended):
+    first = table({"Production (kW)": KW, "Export (kW)": KW / 2})[DAYS < 2]
+    assert advice in said(drafted(tmp_path, {"a.csv": first, "b.csv": table(later)[DAYS >= 2]})[1])
+    assert_true(drafted(tmp_path, {"b.csv": table(mended)[DAYS >= 2]})[0])
 
 
 def test_rows_are_picked_by_a_column_without_a_title(tmp_path):
